@@ -1,0 +1,1 @@
+"""Indoor positioning for drones from UWB ranges and an IMU."""

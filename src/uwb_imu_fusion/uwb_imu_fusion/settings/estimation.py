@@ -1,0 +1,93 @@
+"""The estimator's parameters."""
+
+from dataclasses import dataclass, field
+
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.settings.declaration import parameter
+
+MAX_TAGS = 4
+
+
+@dataclass(frozen=True)
+class ImuSettings:
+    accel_noise_density: float = parameter(
+        0.03, "Accelerometer white noise.", unit="m/s^2/sqrt(Hz)", low=1e-6, high=10.0
+    )
+    gyro_noise_density: float = parameter(0.003, "Gyro white noise.", unit="rad/s/sqrt(Hz)", low=1e-7, high=1.0)
+    accel_random_walk: float = parameter(0.001, "Accelerometer bias drift.", unit="m/s^3/sqrt(Hz)", low=0.0, high=1.0)
+    gyro_random_walk: float = parameter(0.0001, "Gyro bias drift.", unit="rad/s^2/sqrt(Hz)", low=0.0, high=0.1)
+    gravity: float = parameter(9.8, "Local gravity.", unit="m/s^2", low=9.7, high=9.9)
+
+
+@dataclass(frozen=True)
+class UwbSettings:
+    range_sigma: float = parameter(0.06, "White range error.", unit="m", low=1e-3, high=10.0)
+    correlated_sigma: float = parameter(
+        0.1, "Slowly varying range error of each link; 0 removes it.", unit="m", low=0.0, high=10.0
+    )
+    bias_sigma: float = parameter(
+        0.2,
+        "Constant range error common to all anchors; each anchor may differ by a quarter of it. "
+        "0 holds the biases at their initial values.",
+        unit="m",
+        low=0.0,
+        high=10.0,
+    )
+    bias: float = parameter(0.0, "Initial bias common to all ranges; positive reads long.", unit="m", low=-10, high=10)
+    bias_anchors: tuple[str, ...] = parameter((), "The anchors that uwb.anchor_biases lists, in its order.")
+    anchor_biases: tuple[float, ...] = parameter(
+        (), "Initial bias of single anchors, on top of uwb.bias.", unit="m", low=-10, high=10
+    )
+
+    def __post_init__(self) -> None:
+        if len(self.bias_anchors) != len(self.anchor_biases):
+            raise InputError(
+                f"uwb.anchor_biases has {len(self.anchor_biases)} values but uwb.bias_anchors names "
+                f"{len(self.bias_anchors)} anchors; give one value for each"
+            )
+
+
+@dataclass(frozen=True)
+class LeverArmSettings:
+    tags: tuple[str, ...] = parameter((), "The tags that lever_arm.initial lists, in its order; empty for any tag.")
+    initial: tuple[float, ...] = parameter(
+        (0.0, 0.0, 0.0),
+        "The antenna's position in the IMU frame: x, y, z, or three numbers for each of lever_arm.tags.",
+        unit="m",
+        low=-10.0,
+        high=10.0,
+    )
+    sigma: float | tuple[float, ...] = parameter(
+        0.2,
+        "Uncertainty of lever_arm.initial: one number, or one for each of its numbers; 0 holds the value fixed.",
+        unit="m",
+        low=0.0,
+        high=10.0,
+    )
+
+    def __post_init__(self) -> None:
+        if len(self.tags) > MAX_TAGS or len(set(self.tags)) != len(self.tags):
+            raise InputError(f"lever_arm.tags must name at most {MAX_TAGS} tags, each once")
+        wanted = 3 * max(1, len(self.tags))
+        if len(self.initial) != wanted:
+            raise InputError(f"lever_arm.initial has {len(self.initial)} numbers; give {wanted}: x, y, z for each tag")
+        if isinstance(self.sigma, tuple) and len(self.sigma) != wanted:
+            raise InputError(f"lever_arm.sigma has {len(self.sigma)} numbers; give one, or {wanted}")
+
+
+@dataclass(frozen=True)
+class TimeOffsetSettings:
+    initial: float = parameter(0.0, "How late the IMU's stamps are against the radio's.", unit="s", low=-6.0, high=6.0)
+    sigma: float = parameter(
+        0.05, "Uncertainty of time_offset.initial; 0 holds the value fixed.", unit="s", low=0.0, high=0.5
+    )
+
+
+@dataclass(frozen=True)
+class EstimatorSettings:
+    """The sections that the estimator reads."""
+
+    imu: ImuSettings = field(default_factory=ImuSettings)
+    uwb: UwbSettings = field(default_factory=UwbSettings)
+    lever_arm: LeverArmSettings = field(default_factory=LeverArmSettings)
+    time_offset: TimeOffsetSettings = field(default_factory=TimeOffsetSettings)

@@ -1,0 +1,30 @@
+# For machines without ROS (Linux x86-64, Python 3.10 or later, a C++ compiler). With ROS, use `colcon build`.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INTERFACES := src/uwb_imu_msgs compat/tf2_msgs
+
+.PHONY: demo setup test lint
+
+demo: setup
+	$(BIN)/uwb-imu demo --out out/demo
+
+setup: $(VENV)/.installed
+
+test: lint
+	ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST $(BIN)/pytest
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/uv:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt uv
+
+# Not `uv sync`: a second run of it deletes rclpy, misled by stray egg-info folders in the ROS wheels.
+$(VENV)/.installed: pyproject.toml constraints.txt $(shell find cmake $(INTERFACES) -type f) | $(BIN)/uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -c constraints.txt -b constraints.txt \
+		-e ".[dev]" $(addprefix ./,$(INTERFACES))
+	touch $@

@@ -1,0 +1,87 @@
+"""Everything that determines a simulated recording."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.samples import Anchors, Quaternion, Vector
+from uwb_imu_fusion.settings.estimation import EstimatorSettings, ImuSettings, UwbSettings
+from uwb_imu_fusion.simulation.flights import FLIGHTS
+
+MAX_SAMPLES = 20_000_000  # of one sensor; the whole flight is held in memory
+
+
+def _box_anchors() -> dict[str, Vector]:
+    corners = itertools.product((-4.0, 4.0), (-4.0, 4.0), (0.0, 3.0))
+    return {str(number): corner for number, corner in enumerate(corners)}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A flight, a rig and its sensor errors. The same scenario always gives the same recording."""
+
+    flight: str = "figure"  # a key of FLIGHTS
+    duration: float = 60.0  # s, the rest included
+    seed: int = 0
+    rest: float = 3.0  # s at rest before the flight; 0 starts in full motion
+    pace: float = 1.0  # 0.5 flies the same course at half the speed
+    centre: Vector = (0.0, 0.0, 1.5)  # m, world
+    heading: float = 0.0  # rad, at the start; turns the whole course about its centre
+    start_stamp: float = 1_700_000_000.0  # s, UWB clock
+
+    anchors: Anchors = field(default_factory=_box_anchors)
+    lever_arms: Mapping[str, Vector] = field(default_factory=lambda: {"0": (0.2, -0.1, 0.15)})  # tag -> m, IMU frame
+    time_offset: float = 0.03  # s by which IMU stamps are late
+    mounting: Quaternion = (0.0, 0.0, 0.0, 1.0)  # IMU to body
+    gravity: float = 9.8  # m/s^2
+
+    imu_rate: float = 200.0  # Hz
+    accel_noise_density: float = 0.004  # m/s^2/sqrt(Hz)
+    gyro_noise_density: float = 0.0003  # rad/s/sqrt(Hz)
+    accel_random_walk: float = 0.0001  # m/s^3/sqrt(Hz)
+    gyro_random_walk: float = 0.00001  # rad/s^2/sqrt(Hz)
+    accel_bias: Vector = (0.05, -0.04, 0.08)  # m/s^2, at the start
+    gyro_bias: Vector = (0.002, -0.003, 0.001)  # rad/s, at the start
+    tone_amplitude: float = 0.0  # m/s^2 of rotor vibration on each accelerometer axis
+    tone_frequency: float = 80.0  # Hz
+
+    range_rate: float = 50.0  # ranges a second, over all tags and anchors in turn
+    range_sigma: float = 0.05  # m, white
+    correlated_sigma: float = 0.0  # m, first-order Gauss-Markov, for each link
+    correlation_time: float = 2.0  # s
+    range_bias: float = 0.0  # m, common to all anchors
+    anchor_biases: Mapping[str, float] = field(default_factory=dict)  # anchor -> m, on top of range_bias
+    outlier_share: float = 0.0  # of ranges that read long
+    outlier_span: tuple[float, float] = (0.3, 3.0)  # m by which they do
+
+    def __post_init__(self) -> None:
+        if self.flight not in FLIGHTS:
+            raise InputError(f"there is no flight {self.flight!r}; choose one of {', '.join(FLIGHTS)}")
+        for name in ("duration", "pace", "imu_rate", "range_rate", "correlation_time"):
+            if not getattr(self, name) > 0:
+                raise InputError(f"a simulation's {name} must be above 0, not {getattr(self, name)}")
+        if self.duration * max(self.imu_rate, self.range_rate) > MAX_SAMPLES:
+            raise InputError(f"a simulation holds at most {MAX_SAMPLES:,} samples of a sensor; shorten the duration")
+        if not self.anchors or not self.lever_arms:
+            raise InputError("a simulation needs at least one anchor and one tag")
+
+    def true_noise_settings(self) -> EstimatorSettings:
+        """Settings that state this scenario's noise and leave its calibration unknown."""
+        biased = self.range_bias != 0 or any(self.anchor_biases.values())
+        return EstimatorSettings(
+            imu=ImuSettings(
+                accel_noise_density=self.accel_noise_density,
+                gyro_noise_density=self.gyro_noise_density,
+                accel_random_walk=self.accel_random_walk,
+                gyro_random_walk=self.gyro_random_walk,
+                gravity=self.gravity,
+            ),
+            uwb=UwbSettings(
+                range_sigma=self.range_sigma,
+                correlated_sigma=self.correlated_sigma,
+                bias_sigma=UwbSettings().bias_sigma if biased else 0.0,
+            ),
+        )

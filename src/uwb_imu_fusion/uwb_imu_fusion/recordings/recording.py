@@ -15,3 +15,4 @@ class Recording:
     ranges: RangeTable
     anchors: Anchors
     truth: Array | None = None  # rows of IMU stamp, position, orientation (x, y, z, w); never for estimating
+    warnings: tuple[str, ...] = ()  # what reading had to leave out or assume

@@ -1,0 +1,1 @@
+"""The `uwb-imu` command. Each module here that defines `command` is a subcommand, and imports its work lazily."""

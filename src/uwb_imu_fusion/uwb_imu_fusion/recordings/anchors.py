@@ -1,0 +1,91 @@
+"""Anchor files: CSV or YAML."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.recordings.columns import ANCHOR_COLUMNS
+from uwb_imu_fusion.recordings.tables import read_table
+from uwb_imu_fusion.samples import Anchors, Vector
+from uwb_imu_fusion.textfiles import PathLike, line_of, parse_number, read_yaml
+
+MAX_SPACING = 500.0  # m between neighbours, beyond the reach of any UWB radio
+
+_Entry = tuple[int, str, Vector]  # line, id, position
+
+
+def load_anchors(path: PathLike) -> dict[str, Vector]:
+    """Id -> position in the world, m. Ids stay as typed."""
+    path = Path(path)
+    anchors: dict[str, Vector] = {}
+    lines: dict[str, int] = {}
+    for line, name, position in _from_yaml(path) if path.suffix.lower() in (".yaml", ".yml") else _from_csv(path):
+        if not name:
+            raise InputError(f"{path}, line {line}: this anchor has no id")
+        if name in anchors:
+            raise InputError(f"{path}, line {line}: anchor {name} is repeated from line {lines[name]}; keep one")
+        if not all(abs(coordinate) < 1e9 for coordinate in position):
+            raise InputError(f"{path}, line {line}: anchor {name} needs three numbers: x, y and z in metres")
+        anchors[name], lines[name] = position, line
+    if not anchors:
+        raise InputError(f"{path} lists no anchors")
+    if spacing(anchors) > MAX_SPACING:
+        raise InputError(
+            f"{path}, line {min(lines.values())}: neighbouring anchors are {spacing(anchors):.0f} m apart, "
+            "so the positions look like millimetres; give them in metres"
+        )
+    return anchors
+
+
+def spacing(anchors: Anchors) -> float:
+    """The median distance from an anchor to its nearest neighbour; 0 for a single anchor."""
+    points = np.array(list(anchors.values()))
+    if len(points) < 2:
+        return 0.0
+    return float(np.median([np.partition(np.linalg.norm(points - point, axis=1), 1)[1] for point in points]))
+
+
+def _from_csv(path: Path) -> Iterator[_Entry]:
+    table = read_table(path, ANCHOR_COLUMNS)
+    if table.warnings:  # a survey has no rows to spare
+        raise InputError(f"{path}: the last anchor needs an id and three numbers: x, y and z in metres")
+    columns = [table.values[column.name].tolist() for column in ANCHOR_COLUMNS]
+    for line, anchor, x, y, z in zip(table.lines.tolist(), *columns, strict=True):
+        yield line, table.ids["anchor"][anchor], (x, y, z)
+
+
+def _from_yaml(path: Path) -> Iterator[_Entry]:
+    root = read_yaml(path)
+    listing = _members(root).get("anchors", root)
+    if isinstance(listing, yaml.MappingNode):
+        for key, node in listing.value:
+            yield line_of(key), _id(key), _position(node)
+    elif isinstance(listing, yaml.SequenceNode):
+        for node in listing.value:
+            members = _members(node)
+            yield line_of(node), _id(members.get("id", members.get("anchor"))), _position(node)
+
+
+def _members(node: yaml.Node | None) -> dict[str, yaml.Node]:
+    return {_id(key).lower(): value for key, value in node.value} if isinstance(node, yaml.MappingNode) else {}
+
+
+def _id(node: yaml.Node | None) -> str:
+    return str(node.value).strip() if isinstance(node, yaml.ScalarNode) else ""
+
+
+def _position(node: yaml.Node) -> Vector:
+    """From [x, y, z], from keys x, y and z, or from either under `position`; NaN if it is none of these."""
+    node = _members(node).get("position", node)
+    items = node.value if isinstance(node, yaml.SequenceNode) else [_members(node).get(axis) for axis in "xyz"]
+    try:
+        x, y, z = (parse_number(_id(item)) for item in items)
+    except ValueError:
+        return math.nan, math.nan, math.nan
+    return x, y, z

@@ -1,0 +1,86 @@
+"""What is kept of a run for its results."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uwb_imu_fusion.estimate import Estimate, Phase
+
+MAX_ESTIMATES = 2000
+
+# The part of MOTION that results need, at a sixth of its size: 85 MB for an hour at 200 Hz.
+TRACK = np.dtype(
+    [
+        ("stamp", "f8"),
+        ("time_offset", "f8"),
+        ("position", "f8", 3),
+        ("orientation", "f8", 4),
+        ("phase", "i8"),
+        ("position_covariance", "f4", (3, 3)),
+    ]
+)
+_COPIED = ("stamp", "time_offset", "position", "orientation", "phase")
+
+
+class RunLog:
+    """Collects every pose of a run, an evenly thinned history of its estimates, and its warnings."""
+
+    def __init__(self, warnings: Iterable[str] = ()) -> None:
+        """`warnings` are those known before the run, such as a recording's."""
+        self.final: Estimate | None = None
+        self._track = np.empty(1024, TRACK)
+        self._rows = 0
+        self._history: list[Estimate] = []
+        self._estimates_seen = 0
+        self._stride = 1
+        self._given_warnings = list(warnings)
+        self._raised_warnings: dict[str, str] = {}
+
+    def add_motion(self, motion: NDArray[np.void] | np.void) -> None:
+        """Add one MOTION row, or an array of them."""
+        rows = np.asarray(motion).reshape(-1)
+        placed = rows["phase"] != Phase.WAITING.value
+        if not placed.all():
+            rows = rows[placed]
+        end = self._rows + len(rows)
+        if end > len(self._track):
+            grown = np.empty(2 * end, TRACK)
+            grown[: self._rows] = self.track
+            self._track = grown
+        added = self._track[self._rows : end]
+        for name in _COPIED:
+            added[name] = rows[name]
+        added["position_covariance"] = rows["pose_covariance"][:, :3, :3]
+        self._rows = end
+
+    def add_estimate(self, estimate: Estimate) -> None:
+        self.final = estimate
+        self._raised_warnings.update(estimate.warnings)
+        if self._estimates_seen % self._stride == 0:
+            self._history.append(estimate)
+        self._estimates_seen += 1
+        if len(self._history) >= MAX_ESTIMATES:
+            self._history = self._history[::2]
+            self._stride *= 2
+
+    @property
+    def track(self) -> NDArray[np.void]:
+        """Every pose so far, with dtype TRACK."""
+        return self._track[: self._rows]
+
+    @property
+    def estimates(self) -> list[Estimate]:
+        """At most MAX_ESTIMATES, from the first to the newest."""
+        if self.final is None or self._history[-1] is self.final:
+            return list(self._history)
+        return [*self._history, self.final]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each warning of the run once, in its latest wording."""
+        standing = self.final.warnings if self.final else {}
+        raised = [text if key in standing else f"earlier: {text}" for key, text in self._raised_warnings.items()]
+        return self._given_warnings + raised

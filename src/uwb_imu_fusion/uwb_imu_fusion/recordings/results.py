@@ -1,0 +1,108 @@
+"""The files that a run leaves behind."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.recordings.log import RunLog
+from uwb_imu_fusion.recordings.writing import tum_text
+from uwb_imu_fusion.settings.estimation import EstimatorSettings
+from uwb_imu_fusion.settings.files import dump_parameters, flatten
+from uwb_imu_fusion.textfiles import PathLike, write_atomically
+
+__all__ = ["RunLog", "write_calibration", "write_results"]
+
+SUMMARY_FORMAT = 1
+ANCHOR_BIAS_SHARE = 0.25  # of uwb.bias_sigma, by which one anchor's bias may differ
+_CONFIG_TITLE = "# Every setting of this run; to repeat it, pass this file to --config.\n"
+_CALIBRATION_TITLE = "# The calibration that a run ended with; pass it to --config after your other files.\n"
+
+
+def write_results(out_dir: PathLike, log: RunLog, settings: EstimatorSettings) -> None:
+    """Write trajectory.tum, calibration.yaml, config.yaml and summary.json."""
+    if log.final is None:
+        raise InputError("there are no results, because the run ended before its first estimate")
+    folder, track = Path(out_dir), log.track
+    config = folder / "config.yaml"
+    if config.is_file() and not config.read_bytes().startswith(_CONFIG_TITLE.encode()):
+        _keep_copy(config)
+    poses = np.column_stack([track["stamp"], track["position"], track["orientation"]])
+    write_atomically(
+        {
+            folder / "trajectory.tum": tum_text(poses),
+            folder / "calibration.yaml": _calibration_text(log.final),
+            config: _CONFIG_TITLE + dump_parameters(flatten(settings)),
+            folder / "summary.json": json.dumps(_plain(_summary(log.final, log.warnings)), indent=2) + "\n",
+        }
+    )
+
+
+def write_calibration(path: PathLike, estimate: Estimate) -> None:
+    """Write the lever arms, time offset and range biases as a parameter file for the next flight."""
+    write_atomically({Path(path): _calibration_text(estimate)})
+
+
+def _keep_copy(path: Path) -> None:
+    """Save a user's own file from being replaced by a result of the same name."""
+    number = 1
+    while (copy := path.with_name(f"{path.name}.{number}.bak")).exists():
+        number += 1
+    copy.write_bytes(path.read_bytes())
+
+
+def _calibration_text(estimate: Estimate) -> str:
+    arms = estimate.lever_arms
+    heard = {name: anchor.bias for name, anchor in estimate.anchors.items() if anchor.used}
+    values: dict[str, object] = {}
+    if arms:
+        values["lever_arm.tags"] = tuple(arms)
+        values["lever_arm.initial"] = tuple(_rounded(number) for arm in arms.values() for number in arm.value)
+        values["lever_arm.sigma"] = tuple(_rounded(number) for arm in arms.values() for number in arm.sigma)
+    values["time_offset.initial"] = _rounded(estimate.time_offset.value)
+    values["time_offset.sigma"] = _rounded(estimate.time_offset.sigma)
+    values["uwb.bias"] = _rounded(estimate.range_bias.value)
+    # One sigma stands for the common bias and every anchor's, so it must cover the least certain of them.
+    sigmas = [estimate.range_bias.sigma, *(bias.sigma / ANCHOR_BIAS_SHARE for bias in heard.values())]
+    values["uwb.bias_sigma"] = _rounded(max(sigmas))
+    values["uwb.bias_anchors"] = tuple(heard)
+    values["uwb.anchor_biases"] = tuple(_rounded(bias.value) for bias in heard.values())
+    return _CALIBRATION_TITLE + dump_parameters(values)
+
+
+def _rounded(number: float) -> float:
+    return float(f"{number:.6g}")  # significant digits, because a sigma rounded to 0 would freeze its value
+
+
+def _summary(estimate: Estimate, warnings: list[str]) -> dict[str, object]:
+    return {
+        "format": SUMMARY_FORMAT,
+        "phase": estimate.phase.name.lower(),
+        "lever_arms": {tag: asdict(arm) for tag, arm in estimate.lever_arms.items()},
+        "time_offset": asdict(estimate.time_offset),
+        "range_bias": asdict(estimate.range_bias),
+        "anchors": {
+            name: {"used": a.used, "rejected": a.rejected, "bias": a.bias.value, "suspect": a.suspect}
+            for name, a in estimate.anchors.items()
+        },
+        "resets": estimate.resets,
+        "drops": estimate.drops,
+        "warnings": warnings,
+    }
+
+
+def _plain(value: object) -> object:
+    """`value` in the types that JSON has, with null for a number that is not finite."""
+    if isinstance(value, (np.generic, np.ndarray)):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

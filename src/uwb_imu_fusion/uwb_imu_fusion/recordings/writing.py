@@ -1,0 +1,61 @@
+"""Tables as text, and writing a recording folder."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uwb_imu_fusion.recordings.columns import ANCHOR_COLUMNS, IMU_COLUMNS, RANGE_COLUMNS, Column
+from uwb_imu_fusion.recordings.recording import Recording
+from uwb_imu_fusion.samples import Array, RangeTable
+from uwb_imu_fusion.textfiles import PathLike, write_atomically
+
+BLOCK_ROWS = 10_000  # formatted by one call, which is several times faster than one call a row
+
+
+def write_recording(path: PathLike, recording: Recording) -> None:
+    """Write a recording folder, replacing the files of any that is there."""
+    folder = Path(path)
+    anchors = np.array([(_cell(name), *position) for name, position in recording.anchors.items()], object)
+    files: dict[Path, Iterable[str]] = {
+        folder / "imu.csv": _csv(IMU_COLUMNS, "%.6f,%.6f,%.6f,%.6f,%.7f,%.7f,%.7f\n", list(recording.imu.T)),
+        folder / "ranges.csv": _ranges_csv(recording.ranges),
+        folder / "anchors.csv": _csv(ANCHOR_COLUMNS, "%s,%s,%s,%s\n", list(anchors.T)),
+    }
+    if recording.truth is not None:
+        files[folder / "truth.tum"] = tum_text(recording.truth)
+    write_atomically(files)
+
+
+def tum_text(poses: Array) -> Iterator[str]:
+    """Rows of stamp, position and orientation (x, y, z, w) as the pieces of a TUM file."""
+    return _lines("%.6f %.6f %.6f %.6f %.7f %.7f %.7f %.7f\n", list(poses.T))
+
+
+def _ranges_csv(ranges: RangeTable) -> Iterator[str]:
+    rows = ranges.rows
+    tags, anchors = (np.array([_cell(name) for name in names], object) for names in (ranges.tags, ranges.anchors))
+    values = [rows["stamp"], tags[rows["tag"]], anchors[rows["anchor"]], rows["distance"]]
+    powers = [rows["rx_power"], rows["fp_power"]]
+    if np.isnan(powers).all():
+        return _csv(RANGE_COLUMNS[: len(values)], "%.6f,%s,%s,%.5f\n", values)
+    return _csv(RANGE_COLUMNS, "%.6f,%s,%s,%.5f,%.2f,%.2f\n", values + powers)
+
+
+def _cell(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',"#') else text
+
+
+def _csv(columns: Sequence[Column], row_format: str, values: Sequence[NDArray[Any]]) -> Iterator[str]:
+    yield ",".join(column.name for column in columns) + "\n"
+    yield from _lines(row_format, values)
+
+
+def _lines(row_format: str, values: Sequence[NDArray[Any]]) -> Iterator[str]:
+    for start in range(0, len(values[0]), BLOCK_ROWS):
+        block = np.column_stack([column[start : start + BLOCK_ROWS] for column in values])
+        yield (row_format * len(block)) % tuple(block.ravel().tolist())

@@ -1,0 +1,114 @@
+"""The estimator's public face. It knows no files, topics or wall clock."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.estimate import MOTION, Estimate
+from uwb_imu_fusion.estimation import intake
+from uwb_imu_fusion.estimation.model import fill_model
+from uwb_imu_fusion.estimation.state import MAX_ANCHORS
+from uwb_imu_fusion.estimation.status import Names, read_estimate
+from uwb_imu_fusion.samples import RANGE_ROW, Anchors, Array, ImuSample, Range, RangeTable
+from uwb_imu_fusion.settings.estimation import MAX_TAGS, EstimatorSettings
+
+MAX_COORDINATE = 1e7  # m
+MAX_STRANGERS = 64  # unknown anchors that are counted by name
+
+_MOTION_RECORD = np.dtype((np.record, MOTION))
+_NO_IMU, _NO_RANGES = np.zeros((0, 7)), np.zeros(0, RANGE_ROW)
+
+
+class Estimator:
+    """Fuses IMU samples and ranges. Samples that cannot be used are counted, and never raise."""
+
+    def __init__(self, anchors: Anchors, settings: EstimatorSettings | None = None) -> None:
+        """Compile the kernels, or load them from the cache."""
+        settings = settings or EstimatorSettings()
+        _check(anchors)
+        self._names = Names(
+            anchors={anchor: index for index, anchor in enumerate(anchors)},
+            tags={tag: index for index, tag in enumerate(settings.lever_arm.tags)},
+            strangers=Counter(),
+            drops=Counter(),
+        )
+        self._engines = np.zeros(1, intake.ENGINE)
+        self._imu_row = np.zeros((1, 7))
+        self._motions = np.zeros(1, _MOTION_RECORD)
+        self._motion: np.record = self._motions[0]
+        fill_model(self._engines[0].line.model, anchors, settings)
+        intake.add_range(np.zeros(1, intake.ENGINE), 0.0, 0, 0, 0.0)
+        self.reset()
+        self.estimate()
+
+    def add_range(self, sample: Range) -> None:
+        """Take a range, up to 0.5 s late and in any order."""
+        anchor = self._names.anchors.get(sample.anchor)
+        if anchor is None:
+            self._count_stranger(sample.anchor, 1)
+        elif (tag := self._tag_index(sample.tag, 1)) >= 0:
+            intake.add_range(self._engines, float(sample.stamp), tag, anchor, float(sample.distance))
+
+    def add_imu(self, sample: ImuSample) -> np.record | None:
+        """Take an IMU sample. Returns the MOTION at its stamp, valid until the next call, or None if there is none."""
+        self._imu_row[0] = (sample.stamp, *sample.accel, *sample.gyro)
+        return self._motion if intake.add_tables(self._engines, self._imu_row, _NO_RANGES, self._motions) else None
+
+    def add_tables(self, imu: Array, ranges: RangeTable) -> NDArray[np.void]:
+        """Take many samples, merged by stamp, as single calls would. Returns the MOTIONs that those would return."""
+        imu = np.require(imu, np.float64, "CW").reshape(-1, 7)
+        motions = np.empty(len(imu) + 1, _MOTION_RECORD)
+        count = intake.add_tables(self._engines, imu, self._renumber(ranges), motions)
+        return motions[: min(count, len(imu))].view(MOTION)
+
+    def estimate(self) -> Estimate:
+        """Every state at the newest IMU stamp, with all ranges so far."""
+        motions = np.zeros(1, _MOTION_RECORD)
+        intake.add_tables(self._engines, _NO_IMU, _NO_RANGES, motions)
+        return read_estimate(self._engines[0], motions[0], self._names)
+
+    def reset(self) -> None:
+        """Start again from the priors. The counts go on."""
+        intake.restart(self._engines)
+
+    def _tag_index(self, tag: str, count: int) -> int:
+        """The tag's number, or -1 after counting `count` ranges as dropped."""
+        tags = self._names.tags
+        if tag not in tags and len(tags) == MAX_TAGS:
+            self._names.drops["range_too_many_tags"] += count
+            return -1
+        return tags.setdefault(tag, len(tags))
+
+    def _count_stranger(self, anchor: str, count: int) -> None:
+        self._names.drops["range_unknown_anchor"] += count
+        if anchor in self._names.strangers or len(self._names.strangers) < MAX_STRANGERS:
+            self._names.strangers[anchor] += count
+
+    def _renumber(self, ranges: RangeTable) -> NDArray[np.void]:
+        """The table's usable rows, with the estimator's numbers for tags and anchors."""
+        rows = ranges.rows.copy()
+        anchors = np.array([self._names.anchors.get(anchor, -1) for anchor in ranges.anchors], int)[rows["anchor"]]
+        if (unknown := anchors < 0).any():
+            for index, count in Counter(rows["anchor"][unknown].tolist()).items():
+                self._count_stranger(ranges.anchors[index], count)
+            rows, anchors = rows[~unknown], anchors[~unknown]
+        rows["anchor"] = anchors
+        tags: Any = [self._names.tags.get(tag, -1) for tag in ranges.tags]
+        if -1 in tags:
+            for index, count in Counter(rows["tag"].tolist()).items():
+                tags[index] = self._tag_index(ranges.tags[index], count)
+        rows["tag"] = np.array(tags, int)[rows["tag"]]
+        return rows[rows["tag"] >= 0] if -1 in tags else rows
+
+
+def _check(anchors: Anchors) -> None:
+    if not 0 < len(anchors) <= MAX_ANCHORS:
+        raise InputError(f"{len(anchors)} anchors were given; give from 1 to {MAX_ANCHORS}, of which 4 or more in view")
+    for anchor, position in anchors.items():
+        if len(position) != 3 or not all(abs(value) < MAX_COORDINATE for value in position):
+            raise InputError(f"anchor {anchor!r} is at {position}; give x, y and z in metres")

@@ -1,0 +1,153 @@
+"""Tells motion from noise in the IMU's readings, and turns each reading into an IMU_STEP."""
+
+import numpy as np
+
+from uwb_imu_fusion.estimation import geometry as geo
+from uwb_imu_fusion.estimation.compiled import kernel, record_type
+from uwb_imu_fusion.estimation.state import VECTOR
+from uwb_imu_fusion.samples import Vector
+
+# Time constants, s. Motion is what lies between the middle and the slow one.
+FAST, MIDDLE, SLOW = 0.02, 0.25, 1.5
+NOISE_BLOCK = 0.018  # s; averaging over this long removes what cancels before it can move the drone
+NOISE_MEMORY = 1.0  # s
+MOTION_THRESHOLD = 3.0  # power, in units of what noise alone gives, from which a signal counts as motion
+REST_BLOCK = 0.5  # s
+REST_RATE = 0.03  # rad/s; a steady reading above this is a turn, not a bias
+REST_SCATTER = 0.02  # rad/s
+REST_FLOOR = 0.001  # rad/s; how still a drone that seems still is taken to be
+
+# One three-axis sensor.
+CHANNEL = record_type(
+    fast=VECTOR,
+    middle=VECTOR,
+    slow=VECTOR,
+    followed=VECTOR,  # follows `fast` in motion, and holds still in noise
+    power="f8",  # of middle - slow
+    block=VECTOR,  # integral over the block that is being filled
+    block_time="f8",
+    blocks=("f8", (3, 3)),  # the means of the last blocks, newest first
+    noise="f8",  # squared density
+)
+
+SIGNAL = record_type(
+    age="f8",
+    accel=CHANNEL,
+    gyro=CHANNEL,
+    rest_sum=VECTOR,
+    rest_squares="f8",
+    rest_time="f8",
+    rest_mean=VECTOR,  # of the block before
+    rest_blocks="i8",  # still blocks in a row
+)
+
+
+@kernel
+def share(dt: float, time_constant: float) -> float:
+    """The weight of a new value in a first-order low-pass filter."""
+    return dt / (time_constant + dt)
+
+
+@kernel
+def gate(power: float) -> float:
+    """0 for a signal whose power noise explains, rising to 1 where it is clearly motion."""
+    return min(max(power / MOTION_THRESHOLD - 1.0, 0.0), 1.0)
+
+
+@kernel
+def _start(channel: np.record, reading: Vector) -> None:
+    for values in (channel.fast, channel.middle, channel.slow, channel.followed):
+        geo.write(values, 0, reading)
+    for i in range(3):
+        geo.write(channel.blocks[i], 0, reading)
+    geo.write(channel.block, 0, geo.ZERO)
+    channel.power = channel.block_time = channel.noise = 0.0
+
+
+@kernel
+def _measure_noise(channel: np.record, reading: Vector, dt: float, age: float, model: np.record) -> None:
+    """The third difference of block means: smooth motion drops out, and white noise has 20 times its variance."""
+    geo.write(channel.block, 0, geo.add_scaled(geo.vector(channel.block), reading, dt))
+    channel.block_time += dt
+    span = channel.block_time
+    if span < model.k[0]:
+        return
+    mean = geo.scale(geo.vector(channel.block), 1.0 / span)
+    first, second, third = geo.vector(channel.blocks[0]), geo.vector(channel.blocks[1]), geo.vector(channel.blocks[2])
+    difference = geo.add_scaled(geo.subtract(mean, third), geo.subtract(second, first), 3.0)
+    noise = geo.dot(difference, difference) / (3.0 * 20.0) * span
+    channel.noise += share(span, min(age, model.k[1])) * (noise - channel.noise)
+    geo.write(channel.blocks[2], 0, second)
+    geo.write(channel.blocks[1], 0, first)
+    geo.write(channel.blocks[0], 0, mean)
+    geo.write(channel.block, 0, geo.ZERO)
+    channel.block_time = 0.0
+
+
+@kernel
+def _follow(channel: np.record, reading: Vector, dt: float, age: float, noise: float) -> Vector:
+    """Update the filters; returns the change of the reading that is due to motion."""
+    fast = geo.blend(geo.vector(channel.fast), reading, share(dt, min(age, FAST)))
+    middle = geo.blend(geo.vector(channel.middle), reading, share(dt, min(age, MIDDLE)))
+    slow = geo.blend(geo.vector(channel.slow), reading, share(dt, min(age, SLOW)))
+    variation = geo.subtract(middle, slow)
+    channel.power += share(dt, 1.0) * (geo.dot(variation, variation) - channel.power)
+    moving = gate(channel.power / (3.0 * noise / (2.0 * MIDDLE)))
+    followed = geo.vector(channel.followed) if age > MIDDLE else middle
+    change = geo.scale(geo.subtract(fast, followed), moving)
+    geo.write(channel.fast, 0, fast)
+    geo.write(channel.middle, 0, middle)
+    geo.write(channel.slow, 0, slow)
+    geo.write(channel.followed, 0, geo.add(followed, change))
+    return change
+
+
+@kernel
+def _detect_rest(signal: np.record, step: np.record) -> None:
+    """Offer a block's mean rate as the gyro's bias if the blocks before and after it were still as well."""
+    gyro = geo.vector(step.gyro)
+    geo.write(signal.rest_sum, 0, geo.add_scaled(geo.vector(signal.rest_sum), gyro, step.dt))
+    signal.rest_squares += geo.dot(gyro, gyro) * step.dt
+    signal.rest_time += step.dt
+    if signal.rest_time < REST_BLOCK:
+        return
+    mean = geo.scale(geo.vector(signal.rest_sum), 1.0 / signal.rest_time)
+    scatter = signal.rest_squares / signal.rest_time - geo.dot(mean, mean)
+    variance = step.gyro_noise / signal.rest_time + REST_FLOOR**2
+    steady = geo.norm(geo.subtract(mean, geo.vector(signal.rest_mean))) ** 2 < 20.0 * variance
+    still = scatter < REST_SCATTER**2 and geo.norm(mean) < REST_RATE
+    signal.rest_blocks = (signal.rest_blocks + 1 if steady else 1) if still else 0
+    if signal.rest_blocks >= 3:
+        geo.write(step.rest_gyro, 0, geo.vector(signal.rest_mean))
+        step.rest_variance = variance
+    geo.write(signal.rest_mean, 0, mean)
+    geo.write(signal.rest_sum, 0, geo.ZERO)
+    signal.rest_squares = signal.rest_time = 0.0
+
+
+@kernel
+def describe(signal: np.record, step: np.record, model: np.record) -> None:
+    """Complete a step whose stamp, dt, accel and gyro are set."""
+    accel, gyro, dt = geo.vector(step.accel), geo.vector(step.gyro), step.dt
+    accel_change = gyro_change = geo.ZERO
+    step.rest_variance = 0.0
+    if dt == 0.0:
+        signal.age, signal.rest_blocks = 0.0, 0
+        _start(signal.accel, accel)
+        _start(signal.gyro, gyro)
+    else:
+        signal.age += dt
+        _measure_noise(signal.accel, accel, dt, signal.age, model)
+        _measure_noise(signal.gyro, gyro, dt, signal.age, model)
+    step.accel_noise = max(model.accel_noise, model.k[2] * signal.accel.noise)
+    step.gyro_noise = max(model.gyro_noise, model.k[3] * signal.gyro.noise)
+    if dt > 0.0:
+        accel_change = _follow(signal.accel, accel, dt, signal.age, step.accel_noise)
+        gyro_change = _follow(signal.gyro, gyro, dt, signal.age, step.gyro_noise)
+        _detect_rest(signal, step)
+    step.age = signal.age
+    geo.write(step.accel_change, 0, accel_change)
+    geo.write(step.gyro_change, 0, gyro_change)
+    geo.write(step.smooth_accel, 0, geo.vector(signal.accel.fast))
+    geo.write(step.smooth_gyro, 0, geo.vector(signal.gyro.fast))
+    geo.write(step.mean_accel, 0, geo.vector(signal.accel.middle))

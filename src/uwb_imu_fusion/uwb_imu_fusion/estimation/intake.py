@@ -1,0 +1,183 @@
+"""The door to the filter: screens each sample, bridges gaps, and notices when the clock jumps."""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uwb_imu_fusion.estimation import geometry as geo
+from uwb_imu_fusion.estimation import imu_signal, timeline
+from uwb_imu_fusion.estimation.compiled import entry_point, kernel, record_type
+from uwb_imu_fusion.estimation.state import MAX_ANCHORS
+from uwb_imu_fusion.estimation.timeline import CAPACITY, MAX_LATENESS
+from uwb_imu_fusion.samples import Array, Vector
+
+MAX_ACCEL, MAX_RATE = 500.0, 100.0  # m/s^2 and rad/s; no IMU on a drone reads more
+MAX_RANGE = 500.0  # m
+MAX_STAMP = 1e11  # s
+MAX_LEAD = 8.0  # s that a range may be ahead of the IMU
+MIN_STEP = 1e-5  # s
+JUMP = 0.5  # s; a longer step of the IMU's clock, either way, counts once the next samples confirm it
+CONFIRMATIONS = 3
+GAP, MAX_GAP = 0.13, 2.0  # s; a gap is bridged up to the second, and beyond it the filter starts again
+GAP_ACCEL, GAP_RATE = 1.0, 0.2  # m/s^2 and rad/s that a calm drone may do unseen
+
+
+class Drop(IntEnum):
+    """Why the intake refused a sample."""
+
+    IMU_INVALID = 0
+    IMU_OUT_OF_ORDER = 1
+    IMU_STAMP_JUMP = 2
+    RANGE_INVALID = 3
+    RANGE_LATE = 4
+    RANGE_FUTURE = 5
+    RANGE_OVERFLOW = 6
+
+
+INTAKE = record_type(
+    streaming="?",
+    jump_stamp="f8",  # the newest stamp on a clock that seems to have jumped
+    jump_count="i8",
+    clock_resets="i8",
+    gaps="i8",
+    misses="i8",  # ranges in a row that were too late or too early
+    mismatch="f8",  # s that the newest of those was ahead of the IMU
+    drops=("i8", len(Drop)),
+    anchor_drops=("i8", MAX_ANCHORS),
+)
+
+ENGINE = record_type(intake=INTAKE, line=timeline.TIMELINE)
+
+
+@kernel
+def _queue_step(line: np.record, stamp: float, dt: float, accel: Vector, gyro: Vector) -> np.record:
+    step = line.steps[line.step_count % CAPACITY]
+    step.stamp, step.dt = stamp, dt
+    geo.write(step.accel, 0, accel)
+    geo.write(step.gyro, 0, gyro)
+    imu_signal.describe(line.signal, step, line.model)
+    line.step_count += 1
+    return step  # type: ignore[no-any-return]
+
+
+@kernel
+def _bridge(line: np.record, stamp: float, accel: Vector, gyro: Vector) -> None:
+    """Queue a sample. A gap before it is filled by interpolation, with noise for the motion that was missed."""
+    last, signal = timeline.newest_step(line), line.signal
+    gap = stamp - last.stamp
+    pieces = 1 if gap <= GAP else math.ceil(2.0 * gap / GAP)
+    accel_doubt, rate_doubt = GAP_ACCEL**2 + signal.accel.power, GAP_RATE**2 + signal.gyro.power
+    for piece in range(1, pieces + 1):
+        part = piece / pieces
+        between = geo.blend(geo.vector(last.accel), accel, part), geo.blend(geo.vector(last.gyro), gyro, part)
+        step = _queue_step(line, stamp - (1.0 - part) * gap, gap / pieces, *between)
+        if pieces > 1:
+            step.accel_noise += accel_doubt * gap * min(gap, 1.0)
+            step.gyro_noise += rate_doubt * gap * min(gap, 1.0)
+            step.rest_variance, signal.rest_blocks = 0.0, 0
+
+
+@kernel
+def _start_stream(engine: np.record, stamp: float, accel: Vector, gyro: Vector) -> None:
+    """Take the first IMU sample of a clock, and keep only the waiting ranges that belong near it."""
+    line, books = engine.line, engine.line.state.books
+    engine.intake.streaming = True
+    _queue_step(line, stamp, 0.0, accel, gyro)
+    books.stamp, books.next_step = stamp, line.step_count
+    first, last = books.next_range, line.range_count
+    line.range_count = first
+    for index in range(first, last):
+        queued = line.ranges[index % CAPACITY]
+        if 0.0 <= queued.stamp + line.model.time_offset - stamp <= MAX_LEAD:
+            timeline.queue_range(line, queued.stamp, queued.tag, queued.anchor, queued.distance)
+
+
+@kernel
+def _take_imu(engine: np.record, stamp: float, accel: Vector, gyro: Vector) -> bool:
+    intake, line = engine.intake, engine.line
+    if not (abs(stamp) < MAX_STAMP and geo.norm(accel) < MAX_ACCEL and geo.norm(gyro) < MAX_RATE):
+        intake.drops[Drop.IMU_INVALID.value] += 1
+        return False
+    dt = stamp - timeline.newest_step(line).stamp
+    if intake.streaming and abs(dt) > JUMP:
+        intake.jump_count = intake.jump_count + 1 if 0.0 < stamp - intake.jump_stamp <= JUMP else 1
+        intake.jump_stamp = stamp
+        if intake.jump_count < CONFIRMATIONS:
+            intake.drops[Drop.IMU_STAMP_JUMP.value] += 1
+            return False
+        if dt < 0.0:
+            intake.clock_resets += 1
+            intake.streaming = False
+            timeline.restart(line)
+    elif intake.streaming and dt < MIN_STEP:
+        intake.drops[Drop.IMU_OUT_OF_ORDER.value] += 1
+        return False
+    intake.jump_count = 0
+    if not intake.streaming:
+        _start_stream(engine, stamp, accel, gyro)
+    elif dt > MAX_GAP:
+        intake.gaps += 1
+        _queue_step(line, stamp, 0.0, accel, gyro)
+    else:
+        intake.gaps += dt > GAP
+        _bridge(line, stamp, accel, gyro)
+    return True
+
+
+@kernel
+def _take_range(engine: np.record, stamp: float, tag: int, anchor: int, distance: float) -> None:
+    intake, line, books = engine.intake, engine.line, engine.line.state.books
+    lead = stamp + line.model.time_offset - timeline.newest_step(line).stamp if intake.streaming else 0.0
+    if not intake.streaming and line.range_count - books.next_range >= CAPACITY // 2:
+        books.next_range += 1  # only the newest can be of use when the IMU comes
+        line.first_range = books.next_range
+    if not (abs(stamp) < MAX_STAMP and 0.0 < distance < MAX_RANGE):
+        reason = Drop.RANGE_INVALID.value
+    elif not -timeline.horizon(line.model) <= lead <= MAX_LEAD:
+        reason = Drop.RANGE_LATE.value if lead < 0.0 else Drop.RANGE_FUTURE.value
+        intake.misses += 1
+        intake.mismatch = lead
+    elif line.range_count - books.next_range >= CAPACITY - 2:
+        reason = Drop.RANGE_OVERFLOW.value
+    elif not timeline.queue_range(line, stamp, tag, anchor, distance):
+        reason = Drop.RANGE_LATE.value
+    else:
+        intake.misses = 0
+        line.lateness = min(max(-lead, 0.0), MAX_LATENESS)
+        return
+    intake.drops[reason] += 1
+    intake.anchor_drops[anchor] += 1
+
+
+@entry_point
+def add_range(engines: NDArray[np.void], stamp: float, tag: int, anchor: int, distance: float) -> None:
+    _take_range(engines[0], stamp, tag, anchor, distance)
+
+
+@entry_point
+def add_tables(engines: NDArray[np.void], imu: Array, ranges: NDArray[np.void], motions: NDArray[np.void]) -> int:
+    """Take IMU rows and RANGE_ROWs in the order of their stamps; returns how many motions were written."""
+    engine, taken, written = engines[0], 0, 0
+    for i in range(len(imu) + 1):
+        # The earlier of a stamp and the next, so that one stamp in the future holds nothing up.
+        due = min(imu[i, 0], imu[min(i + 1, len(imu) - 1), 0]) if i < len(imu) else math.inf
+        while taken < len(ranges):
+            row = ranges[taken]
+            if row["stamp"] > due and ranges[min(taken + 1, len(ranges) - 1)]["stamp"] > due or due != due:
+                break
+            _take_range(engine, row["stamp"], np.int64(row["tag"]), np.int64(row["anchor"]), row["distance"])
+            taken += 1
+        if i < len(imu) and not _take_imu(engine, imu[i, 0], geo.read(imu[i], 1), geo.read(imu[i], 4)):
+            continue
+        if engine.intake.streaming and (i < len(imu) or not len(imu) and not len(ranges)):
+            timeline.catch_up(engine.line)
+            written += timeline.look_ahead(engine.line, motions[written])
+    return written
+
+
+@entry_point
+def restart(engines: NDArray[np.void]) -> None:
+    engines[0].intake.streaming = False
+    timeline.restart(engines[0].line)

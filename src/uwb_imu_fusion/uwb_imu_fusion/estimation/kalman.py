@@ -1,0 +1,164 @@
+"""Covariance algebra on one hypothesis. Every operation keeps the covariance exactly symmetric."""
+
+import math
+
+import numpy as np
+
+from uwb_imu_fusion.estimation import geometry as geo
+from uwb_imu_fusion.estimation.compiled import copy_record, kernel
+from uwb_imu_fusion.estimation.state import ANTENNA, ATTITUDE, CORE, LEVER_ARM, MOVING, TIME_OFFSET, VELOCITY
+from uwb_imu_fusion.samples import Vector
+
+
+@kernel
+def copy_hypothesis(target: np.record, source: np.record, size: int) -> None:
+    """Copy the first `size` states."""
+    copy_record(target.mean, source.mean)
+    target.size = size
+    for i in range(size):
+        for j in range(size):
+            target.covariance[i, j] = source.covariance[i, j]
+
+
+@kernel
+def reset_state(h: np.record, index: int, value: float, variance: float) -> None:
+    """Replace what is known about one state by an independent prior."""
+    h.mean.x[index] = value
+    for j in range(h.size):
+        h.covariance[index, j] = h.covariance[j, index] = 0.0
+    h.covariance[index, index] = variance
+
+
+@kernel
+def reset_vector(h: np.record, start: int, value: Vector, variance: float) -> None:
+    for axis in range(3):
+        reset_state(h, start + axis, value[axis], variance)
+
+
+@kernel
+def decay_state(h: np.record, index: int, factor: float, variance: float) -> None:
+    """One step of a first-order Gauss-Markov state whose steady variance is `variance`."""
+    p = h.covariance
+    own = p[index, index]
+    h.mean.x[index] *= factor
+    for j in range(h.size):
+        p[index, j] = p[j, index] = factor * p[index, j]
+    p[index, index] = factor * factor * (own - variance) + variance
+
+
+@kernel
+def trace(h: np.record, start: int) -> float:
+    """The summed variance of a vector state."""
+    p = h.covariance
+    return float(p[start, start] + p[start + 1, start + 1] + p[start + 2, start + 2])
+
+
+@kernel
+def turn_tilt(h: np.record, angle: float) -> None:
+    """Turn the roll and pitch errors about the vertical, as they turn with the heading."""
+    p, x, y = h.covariance, ATTITUDE, ATTITUDE + 1
+    c, s = math.cos(angle), math.sin(angle)
+    xx, xy, yy = p[x, x], p[x, y], p[y, y]
+    for j in range(h.size):
+        a, b = p[x, j], p[y, j]
+        p[x, j] = p[j, x] = c * a - s * b
+        p[y, j] = p[j, y] = s * a + c * b
+    p[x, x] = c * c * xx - 2.0 * c * s * xy + s * s * yy
+    p[y, y] = s * s * xx + 2.0 * c * s * xy + c * c * yy
+    p[x, y] = p[y, x] = c * s * (xx - yy) + (c * c - s * s) * xy
+
+
+@kernel
+def multiply_covariance(h: np.record, scratch: np.record) -> None:
+    """product = jacobian P, where the Jacobian spans the core states and is mostly zero."""
+    size = h.size
+    for i in range(MOVING):
+        for j in range(size):
+            scratch.product[i, j] = 0.0
+        for k in range(CORE):
+            factor = scratch.jacobian[i, k]
+            if factor != 0.0:
+                for j in range(size):
+                    scratch.product[i, j] += factor * h.covariance[k, j]
+
+
+@kernel
+def sandwich(scratch: np.record, i: int, j: int) -> float:
+    """One entry of jacobian P jacobian^T, after `multiply_covariance`."""
+    total = 0.0
+    for k in range(CORE):
+        total += scratch.product[i, k] * scratch.jacobian[j, k]
+    return total
+
+
+@kernel
+def transform(h: np.record, scratch: np.record) -> None:
+    """P = F P F^T, where F is the identity with its first rows replaced by the Jacobian."""
+    multiply_covariance(h, scratch)
+    p = h.covariance
+    for i in range(MOVING):
+        for j in range(MOVING, h.size):
+            p[i, j] = p[j, i] = scratch.product[i, j]
+        for j in range(i + 1):
+            p[i, j] = p[j, i] = sandwich(scratch, i, j)
+
+
+@kernel
+def clear_row(h: np.record, scratch: np.record) -> None:
+    for j in range(h.size):
+        scratch.row[j] = 0.0
+
+
+@kernel
+def project(h: np.record, scratch: np.record) -> float:
+    """gain = P row^T; returns the variance of the predicted measurement."""
+    size = h.size
+    for j in range(size):
+        scratch.gain[j] = 0.0
+    for k in range(size):
+        factor = scratch.row[k]
+        if factor != 0.0:
+            for j in range(size):
+                scratch.gain[j] += factor * h.covariance[k, j]
+    variance = 0.0
+    for j in range(size):
+        variance += scratch.row[j] * scratch.gain[j]
+    return max(variance, 0.0)
+
+
+@kernel
+def correct(h: np.record, scratch: np.record, step: float, shrink: float) -> None:
+    """x += step * gain and P -= shrink * gain gain^T, after `project`."""
+    size, gain, mean = h.size, scratch.gain, h.mean
+    delay = step * gain[TIME_OFFSET]
+    for j in range(size):
+        mean.x[j] += step * gain[j]
+    root, sign = math.sqrt(abs(shrink)), math.copysign(1.0, shrink)
+    for j in range(size):
+        gain[j] *= root
+    for i in range(size):
+        factor = sign * gain[i]
+        for j in range(size):
+            h.covariance[i, j] -= factor * gain[j]
+    settle(mean, delay)
+
+
+@kernel
+def settle(mean: np.record, delay: float) -> None:
+    """Fold a correction into the quaternion, and return to the IMU stamp that the mean stands for.
+
+    The correction holds at a fixed moment of the UWB clock. If the time offset has grown by `delay`, that moment's IMU
+    stamp is later by as much, so the mean steps back along its own motion.
+    """
+    x, orientation = mean.x, geo.quaternion(mean.orientation)
+    turn_rate, acceleration = geo.vector(mean.turn_rate), geo.vector(mean.acceleration)
+    turn = geo.read(x, ATTITUDE)
+    mean.pending_turn += turn[2]
+    geo.write(x, ATTITUDE, geo.ZERO)
+    arm = geo.rotate(geo.matrix(orientation), geo.read(x, LEVER_ARM))
+    velocity = geo.read(x, VELOCITY)
+    antenna_velocity = geo.add_scaled(geo.add(velocity, geo.cross(turn_rate, arm)), acceleration, -0.5 * delay)
+    geo.write(x, ANTENNA, geo.add_scaled(geo.read(x, ANTENNA), antenna_velocity, -delay))
+    geo.write(x, VELOCITY, geo.add_scaled(velocity, acceleration, -delay))
+    turn = geo.add_scaled(turn, turn_rate, -delay)
+    geo.write_quaternion(mean.orientation, geo.multiply(geo.exponential(turn), orientation))

@@ -1,0 +1,57 @@
+"""The whole method: what one IMU step and one range do to the filter.
+
+`timeline.py` calls these two in the order in which the samples were taken, whatever the order of their arrival.
+"""
+
+import math
+
+import numpy as np
+
+from uwb_imu_fusion.estimation import heading, kalman, links, propagation, ranging, startup
+from uwb_imu_fusion.estimation.compiled import kernel
+from uwb_imu_fusion.estimation.state import ANTENNA
+
+HOPELESS_SIGMA = 1e4  # m; coasting ends here
+
+
+@kernel
+def take_imu_step(state: np.record, before: np.record, step: np.record, model: np.record, scratch: np.record) -> None:
+    books = state.books
+    books.stamp = step.stamp
+    if step.dt == 0.0 or not kalman.trace(state.bank[books.best], ANTENNA) < HOPELESS_SIGMA**2:
+        if books.started:
+            startup.stop(state)
+    if not books.started:
+        return
+    for k in range(books.hypotheses):
+        propagation.propagate(state.bank[k], before, step, model, scratch)
+    links.count_travel(books, state.bank[books.best].mean, step.dt, model)
+    heading.prune(state, model)
+    heading.note_heading(state, model)
+
+
+@kernel
+def take_range(
+    state: np.record, sample: np.record, step: np.record, model: np.record, scratch: np.record, spheres: np.record
+) -> None:
+    """Apply a range to a filter that stands at `step`, the first IMU step after the range was taken."""
+    books, health = state.books, state.books.anchors[sample.anchor]
+    links.admit_tag(state, sample.tag, model)
+    link = links.find_link(state, sample, model)
+    if sample.distance == link.distance:  # a radio that repeats itself has measured nothing
+        health.repeats += 1
+        return
+    dt = sample.stamp - link.stamp
+    link.stamp, link.distance, health.stamp = sample.stamp, sample.distance, sample.stamp
+
+    startup.find_position(state, sample.stamp, step, model, spheres)
+    if startup.is_lost(state):
+        return
+    heading.split(state)
+    links.age_drift(state, link, model)
+    spread = math.sqrt(kalman.trace(state.bank[books.best], ANTENNA))
+    believe = not health.suspect
+    for k in range(books.hypotheses):
+        outcome = ranging.update(state.bank[k], books, link, believe, model, scratch)
+        if k == books.best:
+            links.judge(books, link, outcome, spread, dt, model)

@@ -1,0 +1,81 @@
+"""A position from the newest ranges alone, in spite of outliers: the best of all triples, refined."""
+
+import math
+
+import numpy as np
+
+from uwb_imu_fusion.estimation import geometry as geo
+from uwb_imu_fusion.estimation.compiled import kernel, record_type
+from uwb_imu_fusion.estimation.state import MAX_LINKS
+from uwb_imu_fusion.samples import Vector
+
+AGREEMENT = 0.4  # m; a range nearer than this to a position supports it
+MIN_TRIANGLE_HEIGHT = 0.1  # m; three anchors nearer than this to one line fix nothing
+MIRROR_MARGIN = 0.1  # of one outlier's cost; a fix must beat its mirror image by this to choose the side
+
+SPHERES = record_type(count="i8", centres=("f8", (MAX_LINKS, 3)), radii=("f8", MAX_LINKS))
+
+
+@kernel
+def misfit(spheres: np.record, point: Vector) -> float:
+    """A robust cost: each range adds from 0, if it fits, to 1."""
+    total = 0.0
+    for i in range(spheres.count):
+        square = (geo.norm(geo.subtract(point, geo.vector(spheres.centres[i]))) - spheres.radii[i]) ** 2
+        total += square / (square + AGREEMENT**2)
+    return total
+
+
+@kernel
+def _intersect(spheres: np.record, i: int, j: int, k: int) -> tuple[Vector, Vector]:
+    """The two points on three spheres, as their midpoint and the offset to one; NaN for centres on a line."""
+    origin = geo.vector(spheres.centres[i])
+    a, b = geo.subtract(geo.vector(spheres.centres[j]), origin), geo.subtract(geo.vector(spheres.centres[k]), origin)
+    normal = geo.cross(a, b)
+    if geo.norm(normal) <= MIN_TRIANGLE_HEIGHT * max(geo.norm(a), geo.norm(b), geo.norm(geo.subtract(a, b))):
+        return (math.nan, math.nan, math.nan), geo.ZERO
+    square = spheres.radii[i] ** 2
+    along_a = (square - spheres.radii[j] ** 2 + geo.dot(a, a)) / 2.0
+    along_b = (square - spheres.radii[k] ** 2 + geo.dot(b, b)) / 2.0
+    foot = geo.solve((a, b, normal), (along_a, along_b, 0.0))
+    height = math.sqrt(max(square - geo.dot(foot, foot), 0.01))
+    return geo.add(origin, foot), geo.scale(normal, height / geo.norm(normal))
+
+
+@kernel
+def _refine(spheres: np.record, point: Vector) -> Vector:
+    """Damped Gauss-Newton steps on the robust cost."""
+    for _ in range(20):
+        x, y, z = geo.scale(geo.AXES[0], 0.05), geo.scale(geo.AXES[1], 0.05), geo.scale(geo.AXES[2], 0.05)
+        gradient = geo.ZERO
+        for i in range(spheres.count):
+            line = geo.subtract(point, geo.vector(spheres.centres[i]))
+            sight, error = geo.scale(line, 1.0 / max(geo.norm(line), 1e-6)), spheres.radii[i] - geo.norm(line)
+            weighted = geo.scale(sight, 1.0 / (1.0 + (error / AGREEMENT) ** 2) ** 2)
+            x = geo.add_scaled(x, weighted, sight[0])
+            y = geo.add_scaled(y, weighted, sight[1])
+            z = geo.add_scaled(z, weighted, sight[2])
+            gradient = geo.add_scaled(gradient, weighted, error)
+        point = geo.add(point, geo.solve((x, y, z), gradient))
+    return point
+
+
+@kernel
+def locate(spheres: np.record, hint: Vector) -> tuple[Vector, float]:
+    """The position and its misfit, which is infinite if there is none. Of two mirror images, that nearer the hint."""
+    best, cost, middle, offset = geo.ZERO, math.inf, geo.ZERO, geo.ZERO
+    for i in range(spheres.count):
+        for j in range(i):
+            for k in range(j):
+                foot, height = _intersect(spheres, i, j, k)
+                for side in (1.0, -1.0):
+                    point = geo.add_scaled(foot, height, side)
+                    if misfit(spheres, point) < cost:
+                        best, cost, middle, offset = point, misfit(spheres, point), foot, geo.scale(height, side)
+    if cost == math.inf:
+        return best, cost
+    best, mirror = _refine(spheres, best), _refine(spheres, geo.subtract(middle, offset))
+    nearer = geo.norm(geo.subtract(mirror, hint)) < geo.norm(geo.subtract(best, hint))
+    if misfit(spheres, mirror) < misfit(spheres, best) + (MIRROR_MARGIN if nearer else -MIRROR_MARGIN):
+        best = mirror
+    return best, misfit(spheres, best)

@@ -1,0 +1,80 @@
+"""From the filter's coordinates to the IMU's pose and twist at an IMU stamp."""
+
+import numpy as np
+
+from uwb_imu_fusion.estimation import geometry as geo
+from uwb_imu_fusion.estimation import kalman
+from uwb_imu_fusion.estimation.compiled import kernel
+from uwb_imu_fusion.estimation.heading import UNKNOWN_VARIANCE
+from uwb_imu_fusion.estimation.state import (
+    ANTENNA,
+    ATTITUDE,
+    CORE,
+    GYRO_BIAS,
+    HEADING,
+    LEVER_ARM,
+    MOVING,
+    TIME_OFFSET,
+    VELOCITY,
+)
+from uwb_imu_fusion.samples import Array
+
+POSITION, ROTATION, BODY_VELOCITY = 0, 3, 6  # rows of the output's Jacobian
+
+
+@kernel
+def write_jacobian(mean: np.record, jacobian: Array) -> None:
+    """How the IMU's position, attitude and body-frame velocity depend on the error state."""
+    rotation = geo.matrix(geo.quaternion(mean.orientation))
+    arm, velocity = geo.rotate(rotation, geo.read(mean.x, LEVER_ARM)), geo.read(mean.x, VELOCITY)
+    turn_rate = geo.vector(mean.turn_rate)
+    body_acceleration = geo.unrotate(rotation, geo.add(geo.vector(mean.acceleration), geo.cross(velocity, turn_rate)))
+    for row in range(MOVING):
+        for column in range(CORE):
+            jacobian[row, column] = 0.0
+    for i in range(3):
+        body_axis = geo.rotate(rotation, geo.AXES[i])
+        jacobian[POSITION + i, ANTENNA + i] = jacobian[ROTATION + i, ATTITUDE + i] = 1.0
+        geo.write(jacobian[POSITION + i], LEVER_ARM, geo.scale(rotation[i], -1.0))
+        geo.write(jacobian[POSITION + i], ATTITUDE, geo.cross(geo.AXES[i], arm))
+        geo.write(jacobian[BODY_VELOCITY + i], VELOCITY, body_axis)
+        geo.write(jacobian[BODY_VELOCITY + i], ATTITUDE, geo.cross(body_axis, velocity))
+        jacobian[POSITION + i, TIME_OFFSET] = -velocity[i]
+        jacobian[ROTATION + i, TIME_OFFSET] = -turn_rate[i]
+        jacobian[BODY_VELOCITY + i, TIME_OFFSET] = -body_acceleration[i]
+
+
+@kernel
+def write_motion(h: np.record, rival_variance: float, step: np.record, scratch: np.record, motion: np.record) -> None:
+    """Fill a MOTION record, all but its phase and resets."""
+    mean, p = h.mean, h.covariance
+    rotation = geo.matrix(geo.quaternion(mean.orientation))
+    arm, velocity = geo.rotate(rotation, geo.read(mean.x, LEVER_ARM)), geo.read(mean.x, VELOCITY)
+    motion.stamp, motion.time_offset = step.stamp, mean.x[TIME_OFFSET]
+    geo.write(motion.position, 0, geo.subtract(geo.read(mean.x, ANTENNA), arm))
+    geo.write_quaternion(motion.orientation, geo.quaternion(mean.orientation))
+    geo.write(motion.velocity, 0, velocity)
+    geo.write(motion.body_velocity, 0, geo.unrotate(rotation, velocity))
+    geo.write(motion.angular_velocity, 0, geo.subtract(geo.vector(step.gyro), geo.read(mean.x, GYRO_BIAS)))
+
+    write_jacobian(mean, scratch.jacobian)
+    kalman.multiply_covariance(h, scratch)
+    pose, twist, jacobian = motion.pose_covariance, motion.twist_covariance, scratch.jacobian
+    for i in range(6):
+        for j in range(i + 1):
+            rivals = rival_variance * jacobian[i, HEADING] * jacobian[j, HEADING]
+            pose[i, j] = pose[j, i] = kalman.sandwich(scratch, i, j) + rivals
+    for i in range(3):
+        row = BODY_VELOCITY + i
+        for j in range(3):
+            twist[i, 3 + j] = twist[3 + j, i] = -scratch.product[row, GYRO_BIAS + j]
+            twist[3 + i, 3 + j] = p[GYRO_BIAS + i, GYRO_BIAS + j]
+        for j in range(i + 1):
+            rivals = rival_variance * jacobian[row, HEADING] * jacobian[BODY_VELOCITY + j, HEADING]
+            twist[i, j] = twist[j, i] = kalman.sandwich(scratch, row, BODY_VELOCITY + j) + rivals
+        twist[3 + i, 3 + i] += step.gyro_noise / step.dt
+    # A large heading error also moves the IMU towards the antenna and past it, which no Jacobian shows.
+    bend = min(0.75 * min(p[HEADING, HEADING] + rival_variance, UNKNOWN_VARIANCE) ** 2, 1.5)
+    for i in range(2):
+        for j in range(2):
+            pose[i, j] += bend * (arm[i] * arm[j])

@@ -1,0 +1,149 @@
+"""Carries one hypothesis from one IMU step to the next.
+
+Acceleration shows the heading, rotation shows the lever arm, and a change of the readings shows the time offset. Noise
+would seem to do the same, so each of these couplings enters the Jacobian only while its signal stands clear of noise.
+"""
+
+import numpy as np
+
+from uwb_imu_fusion.estimation import geometry as geo
+from uwb_imu_fusion.estimation import kalman
+from uwb_imu_fusion.estimation.compiled import kernel
+from uwb_imu_fusion.estimation.imu_signal import MIDDLE, gate, share
+from uwb_imu_fusion.estimation.state import (
+    ACCEL_BIAS,
+    ANTENNA,
+    ATTITUDE,
+    CORE,
+    GYRO_BIAS,
+    HEADING,
+    LEVER_ARM,
+    MOVING,
+    TIME_OFFSET,
+    VELOCITY,
+)
+from uwb_imu_fusion.samples import Array, Vector
+
+REST_GATE = 16.0  # chi-square of one axis
+
+
+@kernel
+def propagate(h: np.record, before: np.record, step: np.record, model: np.record, scratch: np.record) -> None:
+    if h.mean.pending_turn != 0.0:
+        kalman.turn_tilt(h, h.mean.pending_turn)
+        h.mean.pending_turn = 0.0
+    integrate(h.mean, before, step, model, scratch.jacobian)
+    kalman.transform(h, scratch)
+    _add_noise(h, step, model)
+    _weigh_motion(h, step, model)
+    if step.rest_variance > 0.0:
+        _learn_gyro_bias(h, step, scratch)
+
+
+@kernel
+def integrate(mean: np.record, before: np.record, step: np.record, model: np.record, jacobian: Array) -> None:
+    """Advance the mean by the trapezoidal rule, and write the first rows of the error's transition matrix."""
+    x, dt = mean.x, step.dt
+    accel_bias, gyro_bias, lever_arm = geo.read(x, ACCEL_BIAS), geo.read(x, GYRO_BIAS), geo.read(x, LEVER_ARM)
+    rate = geo.subtract(geo.blend(geo.vector(before.gyro), geo.vector(step.gyro), 0.5), gyro_bias)
+    old = geo.matrix(geo.quaternion(mean.orientation))
+    turned = geo.multiply(geo.quaternion(mean.orientation), geo.exponential(geo.scale(rate, dt)))
+    geo.write_quaternion(mean.orientation, turned)
+    new = geo.matrix(geo.quaternion(mean.orientation))
+
+    old_force = geo.rotate(old, geo.subtract(geo.vector(before.accel), accel_bias))
+    new_force = geo.rotate(new, geo.subtract(geo.vector(step.accel), accel_bias))
+    force, gravity = geo.blend(old_force, new_force, 0.5), (0.0, 0.0, model.gravity)
+    arm = geo.rotate(new, lever_arm)
+    swing = geo.subtract(arm, geo.rotate(old, lever_arm))
+    velocity = geo.read(x, VELOCITY)
+    mean_velocity = geo.add_scaled(velocity, geo.subtract(geo.blend(old_force, new_force, 1 / 3), gravity), dt / 2)
+    geo.write(x, ANTENNA, geo.add_scaled(geo.add(geo.read(x, ANTENNA), swing), mean_velocity, dt))
+    geo.write(x, VELOCITY, geo.add_scaled(velocity, geo.subtract(force, gravity), dt))
+    smooth_force = geo.rotate(new, geo.subtract(geo.vector(step.smooth_accel), accel_bias))
+    geo.write(mean.acceleration, 0, geo.subtract(smooth_force, gravity))
+    geo.write(mean.turn_rate, 0, geo.rotate(new, geo.subtract(geo.vector(step.smooth_gyro), gyro_bias)))
+
+    accelerating, turning = gate(mean.acceleration_power), gate(mean.turn_power)
+    force = (accelerating * force[0], accelerating * force[1], force[2])
+    for row in range(MOVING):
+        for column in range(CORE):
+            jacobian[row, column] = 0.0
+    for i in range(3):
+        axis = geo.AXES[i]
+        old_axis, new_axis = geo.rotate(old, axis), geo.rotate(new, axis)
+        body_axis = geo.blend(old_axis, new_axis, 0.5)
+        jacobian[ANTENNA + i, VELOCITY + i] = dt
+        pushed = geo.scale(geo.cross(axis, force), dt)
+        _set_column(jacobian, ATTITUDE + i, geo.scale(geo.cross(axis, swing), turning), pushed, geo.ZERO, arm, dt)
+        _set_column(jacobian, ACCEL_BIAS + i, geo.ZERO, geo.scale(body_axis, -dt), geo.ZERO, arm, dt)
+        _set_column(jacobian, GYRO_BIAS + i, geo.ZERO, geo.ZERO, geo.scale(body_axis, -dt), arm, dt)
+        swung = geo.scale(geo.subtract(new_axis, old_axis), turning)
+        _set_column(jacobian, LEVER_ARM + i, swung, geo.ZERO, geo.ZERO, arm, dt)
+    pushed, spun = geo.rotate(new, geo.vector(step.accel_change)), geo.rotate(new, geo.vector(step.gyro_change))
+    _set_column(jacobian, TIME_OFFSET, geo.ZERO, pushed, spun, arm, dt)
+    for row in range(MOVING):
+        jacobian[row, row] += 1.0
+
+
+@kernel
+def _set_column(
+    jacobian: Array, column: int, moved: Vector, pushed: Vector, spun: Vector, arm: Vector, dt: float
+) -> None:
+    """What one error does in one step: it moves the antenna, pushes the velocity and spins the attitude."""
+    moved = geo.add_scaled(geo.add(moved, geo.cross(spun, arm)), pushed, dt / 2)
+    for i in range(3):
+        jacobian[ANTENNA + i, column] = moved[i]
+        jacobian[VELOCITY + i, column] = pushed[i]
+        jacobian[ATTITUDE + i, column] = spun[i]
+
+
+@kernel
+def _add_noise(h: np.record, step: np.record, model: np.record) -> None:
+    p, dt, mean = h.covariance, step.dt, h.mean
+    # A heading error turns the acceleration. The Jacobian leaves out what the gate holds back, and the second order.
+    heading = min(p[HEADING, HEADING], 2.0)
+    unmodelled = heading * (1.0 - gate(mean.acceleration_power)) ** 2 + model.k[4] * heading * heading
+    sideways = unmodelled * (mean.slow_acceleration[0] ** 2 + mean.slow_acceleration[1] ** 2) * model.k[5]
+    arm = geo.read(mean.x, LEVER_ARM)
+    for i in range(3):
+        push = (step.accel_noise + (sideways if i < 2 else 0.0)) * dt
+        p[ANTENNA + i, ANTENNA + i] += push * dt * dt / 3.0 + step.gyro_noise * dt * geo.dot(arm, arm)
+        p[ANTENNA + i, VELOCITY + i] += push * dt / 2.0
+        p[VELOCITY + i, ANTENNA + i] += push * dt / 2.0
+        p[VELOCITY + i, VELOCITY + i] += push
+        p[ATTITUDE + i, ATTITUDE + i] += step.gyro_noise * dt
+        p[ACCEL_BIAS + i, ACCEL_BIAS + i] += model.accel_walk * dt
+        p[GYRO_BIAS + i, GYRO_BIAS + i] += model.gyro_walk * dt
+
+
+@kernel
+def _weigh_motion(h: np.record, step: np.record, model: np.record) -> None:
+    """Compare horizontal acceleration and rotation with what noise and the filter's own errors would give."""
+    p, mean, quick, slow = h.covariance, h.mean, share(step.dt, MIDDLE), share(step.dt, model.k[6])
+    acceleration = geo.blend(geo.vector(mean.slow_acceleration), geo.vector(mean.acceleration), quick)
+    turn_rate = geo.blend(geo.vector(mean.slow_turn_rate), geo.vector(mean.turn_rate), quick)
+    geo.write(mean.slow_acceleration, 0, acceleration)
+    geo.write(mean.slow_turn_rate, 0, turn_rate)
+    rotation, g = geo.matrix(geo.quaternion(mean.orientation)), model.gravity
+    doubt = step.accel_noise / MIDDLE
+    for axis, tilt, factor in ((0, ATTITUDE + 1, g), (1, ATTITUDE, -g)):  # its error is factor * tilt - R bias
+        doubt += g * g * p[tilt, tilt] - 2.0 * factor * geo.dot(rotation[axis], geo.read(p[tilt], ACCEL_BIAS))
+        for i in range(3):
+            doubt += rotation[axis][i] * geo.dot(rotation[axis], geo.read(p[ACCEL_BIAS + i], ACCEL_BIAS))
+    power = min((acceleration[0] ** 2 + acceleration[1] ** 2) / doubt * model.k[7], 100.0)
+    mean.acceleration_power += slow * (power - mean.acceleration_power)
+    doubt = 1.5 * step.gyro_noise / MIDDLE + kalman.trace(h, GYRO_BIAS)
+    mean.turn_power += slow * (min(geo.dot(turn_rate, turn_rate) / doubt, 100.0) - mean.turn_power)
+
+
+@kernel
+def _learn_gyro_bias(h: np.record, step: np.record, scratch: np.record) -> None:
+    """Without rotation the gyro reads its bias. This keeps a known heading through a long wait on the ground."""
+    for axis in range(3):
+        kalman.clear_row(h, scratch)
+        scratch.row[GYRO_BIAS + axis] = 1.0
+        variance = kalman.project(h, scratch) + step.rest_variance
+        innovation = step.rest_gyro[axis] - h.mean.x[GYRO_BIAS + axis]
+        if innovation * innovation < REST_GATE * variance:
+            kalman.correct(h, scratch, innovation / variance, 1.0 / variance)

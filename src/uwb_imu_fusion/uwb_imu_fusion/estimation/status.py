@@ -1,0 +1,114 @@
+"""Reads an Estimate out of the kernels' records."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from uwb_imu_fusion.estimate import AnchorStatus, Estimate, Phase, Scalar, Triple
+from uwb_imu_fusion.estimation import state as layout
+from uwb_imu_fusion.estimation.heading import UNKNOWN_VARIANCE
+from uwb_imu_fusion.estimation.intake import Drop
+from uwb_imu_fusion.estimation.timeline import CAPACITY
+from uwb_imu_fusion.samples import Array, Vector
+
+UNKNOWN_SIGMA = 1e3  # of position and velocity while the filter waits
+
+
+@dataclass(frozen=True)
+class Names:
+    """What the kernels know by number only, and what never reached them."""
+
+    anchors: dict[str, int]
+    tags: dict[str, int]
+    strangers: Counter[str]  # ranges to anchors that were never surveyed
+    drops: Counter[str]
+
+
+def _vector(values: Array) -> Vector:
+    return cast(Vector, tuple(values.tolist()))
+
+
+def _sigmas(covariance: Array) -> Array:
+    return np.sqrt(np.maximum(covariance.diagonal(), 0.0))
+
+
+def read_estimate(engine: np.record, motion: np.record, names: Names) -> Estimate:
+    line = engine["line"]
+    books, model = line["state"]["books"], line["model"]
+    best = line["state"]["bank"][books["best"]]
+    x, sigmas = best["mean"]["x"].tolist(), _sigmas(best["covariance"]).tolist()
+
+    def triple(start: int) -> Triple:
+        return Triple(tuple(x[start : start + 3]), tuple(sigmas[start : start + 3]))
+
+    phase = Phase(motion["phase"])
+    pose, orientation, velocity_sigma = motion["pose_covariance"], motion["orientation"].tolist(), (UNKNOWN_SIGMA,) * 3
+    if phase is Phase.WAITING:
+        pose, orientation = np.diag([UNKNOWN_SIGMA**2] * 3 + [UNKNOWN_VARIANCE] * 3), (0.0, 0.0, 0.0, 1.0)
+    else:
+        velocity_sigma = _vector(_sigmas(line["ahead"]["covariance"])[layout.VELOCITY : layout.VELOCITY + 3])
+    pose_sigmas = _sigmas(pose)
+    lever_arms = {
+        tag: triple(start)
+        if (start := books["lever_arms"][index])
+        else Triple(_vector(model["lever_arms"][index]), _vector(np.sqrt(model["lever_arm_variances"][index])))
+        for tag, index in names.tags.items()
+    }
+    stamp = float(line["steps"][(line["step_count"] - 1) % CAPACITY]["stamp"])
+    return Estimate(
+        stamp=stamp,
+        phase=phase,
+        position=Triple(_vector(motion["position"]), _vector(pose_sigmas[:3])),
+        velocity=Triple(_vector(motion["velocity"]), velocity_sigma),
+        orientation=tuple(orientation),
+        orientation_sigma=_vector(np.minimum(pose_sigmas[3:], math.pi)),
+        position_covariance=pose[:3, :3].copy(),
+        accel_bias=triple(layout.ACCEL_BIAS),
+        gyro_bias=triple(layout.GYRO_BIAS),
+        lever_arms=lever_arms,
+        time_offset=Scalar(x[layout.TIME_OFFSET], sigmas[layout.TIME_OFFSET]),
+        range_bias=Scalar(x[layout.RANGE_BIAS], sigmas[layout.RANGE_BIAS]),
+        anchors=_anchors(engine, names, x, sigmas, stamp - x[layout.TIME_OFFSET]),
+        resets=int(books["resets"]),
+        drops=_drops(engine, names),
+        warnings={},
+    )
+
+
+def _anchors(
+    engine: np.record, names: Names, x: list[float], sigmas: list[float], now: float
+) -> dict[str, AnchorStatus]:
+    books, count = engine["line"]["state"]["books"], len(names.anchors)
+    in_view: dict[int, list[int]] = {}
+    for anchor, start in books["links"][: books["link_count"]][["anchor", "state"]].tolist():
+        if start:
+            in_view.setdefault(anchor, []).append(start + layout.LINK_BIAS)
+    statuses = {}
+    for (name, index), position, dropped, health in zip(
+        names.anchors.items(),
+        engine["line"]["model"]["anchors"][:count].tolist(),
+        engine["intake"]["anchor_drops"][:count].tolist(),
+        books["anchors"][:count].tolist(),
+        strict=True,
+    ):
+        used, outliers, repeats, stamp, residual, _, suspect, bias, bias_variance = health
+        sigma = math.sqrt(max(bias_variance, 0.0))
+        if states := in_view.get(index):  # one for each tag that hears the anchor
+            bias, sigma = sum(x[i] for i in states) / len(states), max(sigmas[i] for i in states)
+        rejected, age = outliers + repeats + dropped, max(now - stamp, 0.0)
+        statuses[name] = AnchorStatus(tuple(position), used, rejected, Scalar(bias, sigma), residual, age, suspect)
+    for name, dropped in names.strangers.items():
+        statuses[name] = AnchorStatus(None, 0, dropped, Scalar(0.0, 0.0), 0.0, math.inf, False)
+    return statuses
+
+
+def _drops(engine: np.record, names: Names) -> dict[str, int]:
+    anchors = engine["line"]["state"]["books"]["anchors"][: len(names.anchors)]
+    drops = {reason.name.lower(): count for reason, count in zip(Drop, engine["intake"]["drops"].tolist(), strict=True)}
+    drops |= {"range_outlier": int(anchors["outliers"].sum()), "range_repeated": int(anchors["repeats"].sum())}
+    return {reason: count for reason, count in (drops | names.drops).items() if count}

@@ -6,7 +6,7 @@ uint8 PHASE_HEADING_UNKNOWN=1  # position, roll and pitch hold; yaw does not
 uint8 PHASE_TRACKING=2
 uint8 PHASE_COASTING=3         # no usable ranges: the IMU alone carries the estimate
 
-std_msgs/Header header  # frame_id: the world frame; stamp: as on odometry, zero before the first IMU sample
+std_msgs/Header header  # frame_id: the world frame; stamp: IMU clock, zero before the first sample
 string child_frame_id   # the IMU frame
 uint8 phase
 

@@ -2,17 +2,67 @@
 
 from dataclasses import dataclass, field
 
+from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.settings.declaration import parameter
+
+
+@dataclass(frozen=True)
+class AnchorSettings:
+    file: str = parameter("", "A CSV or YAML file of anchors, in place of anchors.ids and anchors.positions.")
+    ids: tuple[str, ...] = parameter((), "The anchors' ids, as the radio reports them.")
+    positions: tuple[float, ...] = parameter((), "x, y, z in the world frame for each of anchors.ids.", unit="m")
+
+    def __post_init__(self) -> None:
+        if self.file and self.ids:
+            raise InputError("both anchors.file and anchors.ids are set; keep one of them")
+        if len(set(self.ids)) != len(self.ids):
+            raise InputError("anchors.ids names an anchor twice; give each once")
+        if len(self.positions) != 3 * len(self.ids):
+            raise InputError(
+                f"anchors.positions has {len(self.positions)} numbers; "
+                f"give {3 * len(self.ids)}: x, y, z for each of anchors.ids"
+            )
 
 
 @dataclass(frozen=True)
 class FrameSettings:
     world: str = parameter("map", "The anchors' frame, z up.")
     imu: str = parameter("imu_link", "The IMU's frame.")
+    uwb: str = parameter("uwb_link", "The antenna's frame; with several tags, `_<tag>` is added.")
+    anchor: str = parameter("anchor", "The stem of the anchors' frames; `_<id>` is added.")
+
+    def __post_init__(self) -> None:
+        names = (self.world, self.imu, self.uwb, self.anchor)
+        if len(set(names)) != len(names) or any(not name or name.startswith("/") for name in names):
+            raise InputError("tf needs the names under frames to differ, and none to be empty or to start with /")
+
+
+@dataclass(frozen=True)
+class OutputSettings:
+    clock: str = parameter("imu", "The sensor whose clock stamps odometry and tf.", choices=("imu", "uwb"))
+    calibration: str = parameter("calibration.yaml", "The file that the service save_calibration writes.")
+    directory: str = parameter("", "The folder in which the player and the simulator leave results; empty for none.")
+    headless: bool = parameter(False, "The simulator prints plain lines, even on a terminal.")
+
+
+@dataclass(frozen=True)
+class PlaybackSettings:
+    recording: str = parameter("", "The recording that the player plays.")
+    duration: float = parameter(40.0, "Length of the simulated flight.", unit="s", low=1.0, high=3600.0)
+    rate: float = parameter(1.0, "Speed of the player and the simulator; 1 is real time.", low=0.01, high=1e6)
+    lossless: bool = parameter(
+        False,
+        "The player or simulator waits for the fusion node, which then does not hear ordinary drivers. "
+        "Set it on both nodes, or on neither.",
+    )
+    wait_for: tuple[str, ...] = parameter((), "Nodes that must be up before the player or simulator starts.")
 
 
 @dataclass(frozen=True)
 class NodeSettings:
-    """The sections that only the nodes read."""
+    """The sections that the estimator does not read."""
 
+    anchors: AnchorSettings = field(default_factory=AnchorSettings)
     frames: FrameSettings = field(default_factory=FrameSettings)
+    output: OutputSettings = field(default_factory=OutputSettings)
+    playback: PlaybackSettings = field(default_factory=PlaybackSettings)

@@ -1,0 +1,30 @@
+# Parameters for the nodes (--params-file, or config:= in a launch file) and for `uwb-imu ... --config`.
+# Only the anchors must be given; the other values here are the defaults.
+/**:
+  ros__parameters:
+    # Where the anchors are, in metres, z up. Quote the ids, and write every number with a decimal point.
+    # Or give `file: /path/to/anchors.csv` in place of both lists. A recording brings its own anchors.
+    anchors:
+      ids: ["0", "1", "2", "3", "4", "5", "6", "7"]
+      positions: [-4.0, -4.0, 0.0,  -4.0, -4.0, 3.0,  -4.0, 4.0, 0.0,  -4.0, 4.0, 3.0,
+                   4.0, -4.0, 0.0,   4.0, -4.0, 3.0,   4.0, 4.0, 0.0,   4.0, 4.0, 3.0]
+
+    # The antenna's position in the IMU frame, in metres. A sigma of 0 holds it fixed.
+    lever_arm:
+      initial: [0.0, 0.0, 0.0]
+      sigma: 0.2
+
+    # How late the IMU's stamps are against the radio's, in seconds. A sigma of 0 holds it fixed.
+    time_offset:
+      initial: 0.0
+      sigma: 0.05
+
+    frames:
+      world: map
+      imu: imu_link
+      uwb: uwb_link
+      anchor: anchor  # gives anchor_<id>
+
+    output:
+      clock: imu  # or uwb, to stamp odometry and tf on the radio's clock
+      calibration: calibration.yaml  # written by the service fusion/save_calibration

@@ -1,0 +1,20 @@
+"""A simulated flight through the nodes, as `uwb-imu demo` runs it."""
+
+from launch import LaunchDescription
+
+from uwb_imu_fusion.nodes.graphs import Graph, demo_graph
+from uwb_imu_fusion.nodes.launching import PLAYBACK_ARGUMENTS, Arguments, describe
+
+
+def _graph(given: Arguments) -> Graph:
+    return demo_graph(
+        given.settings(),
+        anchors=given.path("anchors"),
+        out=given.path("out"),
+        rate=given.number("rate"),
+        duration=given.number("duration"),
+    )
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe(_graph, duration="Seconds of flight; 40 if empty.", **PLAYBACK_ARGUMENTS)

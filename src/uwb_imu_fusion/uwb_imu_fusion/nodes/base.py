@@ -1,0 +1,85 @@
+"""What every node has: settings, diagnostics, a log that does not flood, and a way to end."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+
+from uwb_imu_fusion.nodes import topics
+from uwb_imu_fusion.nodes.parameters import declare_settings
+
+DIAGNOSTICS_PERIOD = 1.0  # s
+LOG_PAUSE = 10.0  # s before the same problem is logged again
+SILENCE = 3.0  # s without a message before a topic counts as silent
+
+
+class Health(NamedTuple):
+    summary: str  # shown when there are no problems
+    problems: Mapping[str, str]  # a stable key -> one line with cause and cure
+    values: Mapping[str, object]
+    failed: bool = False  # the problems leave the node without useful output
+
+
+class Watchdog:
+    """Notices that a subscription's count of messages has stopped rising, at no cost per message."""
+
+    def __init__(self, subscription: Any) -> None:
+        self._topic: str = subscription.topic_name
+        self._count = 0
+        self._changed = time.monotonic()
+
+    def problems(self, count: int) -> dict[str, str]:
+        if count != self._count:
+            self._count, self._changed = count, time.monotonic()
+        if time.monotonic() - self._changed < SILENCE:
+            return {}
+        return {f"silent {self._topic}": f"nothing arrives on {self._topic}; start its publisher or remap the topic"}
+
+
+class BaseNode(Node):  # type: ignore[misc]
+    def __init__(self, name: str) -> None:
+        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        self.settings = declare_settings(self)
+        self.stopped = False
+        self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        self._logged: dict[str, float] = {}  # problem key -> when it was last seen
+        self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
+        self.every(DIAGNOSTICS_PERIOD, self._publish_health)
+
+    def health(self) -> Health:
+        raise NotImplementedError
+
+    def stop(self) -> None:
+        self.stopped = True
+
+    def close(self) -> None:
+        """Called once, after the last callback."""
+
+    def every(self, period: float, callback: Callable[[], None]) -> None:
+        """A timer that keeps running while simulated time stands still."""
+        self.create_timer(period, callback, clock=self._steady_clock)
+
+    def _publish_health(self) -> None:
+        health = self.health()
+        self._log(health.problems)
+        status = DiagnosticStatus(name=self.get_fully_qualified_name(), hardware_id=self.get_namespace())
+        if health.problems:
+            status.level = DiagnosticStatus.ERROR if health.failed else DiagnosticStatus.WARN
+        status.message = "; ".join(health.problems.values()) or health.summary
+        status.values = [KeyValue(key=key, value=str(value)) for key, value in health.values.items()]
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(message)
+
+    def _log(self, problems: Mapping[str, str]) -> None:
+        now = time.monotonic()
+        for key, text in problems.items():
+            if now - self._logged.get(key, -math.inf) > LOG_PAUSE:
+                self.get_logger().warning(text)
+            self._logged[key] = now

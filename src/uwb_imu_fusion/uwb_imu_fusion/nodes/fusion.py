@@ -1,0 +1,126 @@
+"""The fusion node: IMU samples and ranges in; odometry and the filter's state out."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Imu
+from std_msgs.msg import UInt64MultiArray
+from std_srvs.srv import Trigger
+from uwb_imu_msgs.msg import FilterState, RangeArray
+
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.estimate import MOTION, Phase
+from uwb_imu_fusion.estimation import Estimator
+from uwb_imu_fusion.nodes import topics, wire
+from uwb_imu_fusion.nodes.anchors import anchors_from
+from uwb_imu_fusion.nodes.base import BaseNode, Health, Watchdog
+from uwb_imu_fusion.nodes.messages import fill_filter_state, from_range_array, phase_label
+from uwb_imu_fusion.recordings.results import write_calibration
+
+STATE_PERIOD = 0.1  # s of IMU time
+IDLE_PERIOD = 0.25  # s; the state is also published while the IMU is silent
+
+
+class FusionNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__("fusion")
+        anchors = anchors_from(self.settings.anchors)
+        if not anchors:
+            raise InputError("no anchors are given; set anchors.file, or anchors.ids and anchors.positions")
+        self._estimator = Estimator(anchors, self.settings)  # compiles, so it comes before the subscriptions
+
+        frames = self.settings.frames
+        self._writer = wire.OdometryWriter(frames.world, frames.imu, MOTION)
+        self._restamp = self.settings.output.clock == "uwb"
+        self._state = FilterState(child_frame_id=frames.imu)
+        self._state.header.frame_id = frames.world
+        self._state_stamp = -math.inf
+        self._idle = True
+        self._imu_count = self._range_count = self._handled = self._odometry_count = 0
+
+        lossless = self.settings.playback.lossless
+        inputs, outputs = (topics.LOSSLESS, topics.LOSSLESS) if lossless else (topics.SENSOR, topics.OUTPUT)
+        self._odometry = self.create_publisher(Odometry, topics.ODOMETRY, outputs)
+        self._filter_state = self.create_publisher(FilterState, topics.FILTER_STATE, outputs)
+        self._progress = self.create_publisher(UInt64MultiArray, topics.PROGRESS, topics.LATCHED) if lossless else None
+        self._imu_watchdog = Watchdog(self.create_subscription(Imu, topics.IMU, self._on_imu, inputs, raw=True))
+        self._range_watchdog = Watchdog(self.create_subscription(RangeArray, topics.RANGES, self._on_ranges, inputs))
+        self.create_service(Trigger, "~/reset", self._reset)
+        self.create_service(Trigger, "~/save_calibration", self._save_calibration)
+        self.every(IDLE_PERIOD, self._publish_state_if_idle)
+        self._report_progress()
+
+    def _on_imu(self, data: bytes) -> None:
+        sample = wire.read_imu(data)
+        self._imu_count += 1
+        motion = self._estimator.add_imu(sample)
+        if motion is not None:
+            stamp = sample.stamp - float(motion["time_offset"]) if self._restamp else sample.stamp
+            self._odometry.publish(self._writer.write(stamp, motion))
+            self._odometry_count += 1
+        if abs(sample.stamp - self._state_stamp) >= STATE_PERIOD:
+            self._state_stamp, self._idle = sample.stamp, False
+            self._publish_state()
+        self._handled += 1
+        self._report_progress()
+
+    def _on_ranges(self, message: RangeArray) -> None:
+        for sample in from_range_array(message):
+            self._estimator.add_range(sample)
+        self._range_count += len(message.ranges)
+        self._handled += 1
+        self._report_progress()
+
+    def _report_progress(self) -> None:
+        if self._progress is not None:
+            self._progress.publish(UInt64MultiArray(data=[self._handled, self._odometry_count]))
+
+    def _publish_state(self) -> None:
+        fill_filter_state(self._state, self._estimator.estimate())
+        self._state.imu_received, self._state.ranges_received = self._imu_count, self._range_count
+        self._filter_state.publish(self._state)
+
+    def _publish_state_if_idle(self) -> None:
+        if self._idle:
+            self._publish_state()
+        self._idle = True
+
+    def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._estimator.reset()
+        self.get_logger().info("reset on request")
+        response.success, response.message = True, "the filter starts afresh"
+        return response
+
+    def _save_calibration(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        estimate = self._estimator.estimate()
+        path = Path(self.settings.output.calibration).absolute()
+        try:
+            if estimate.phase == Phase.WAITING:
+                raise InputError("the filter has not started, so there is no calibration to save; fly first")
+            write_calibration(path, estimate)
+        except (InputError, OSError) as error:
+            response.success, response.message = False, str(error)
+        else:
+            response.success, response.message = True, str(path)
+        return response
+
+    def health(self) -> Health:
+        estimate = self._estimator.estimate()
+        phase = phase_label(estimate.phase)
+        problems = self._imu_watchdog.problems(self._imu_count) | self._range_watchdog.problems(self._range_count)
+        failed = bool(problems)
+        if estimate.phase == Phase.COASTING:
+            problems["coasting"] = "no usable ranges: the IMU alone carries the estimate"
+        values = {
+            "phase": phase,
+            "imu received": self._imu_count,
+            "ranges received": self._range_count,
+            "position sigma (m)": f"{math.hypot(*estimate.position.sigma):.3f}",
+            "resets": estimate.resets,
+            "suspect anchors": ", ".join(name for name, anchor in estimate.anchors.items() if anchor.suspect),
+            **{f"dropped: {reason}": count for reason, count in estimate.drops.items()},
+        }
+        return Health(phase, problems | estimate.warnings, values, failed)

@@ -1,0 +1,73 @@
+"""A graph as a launch description, for the launch files."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch_ros.actions import Node
+
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.nodes.graphs import Graph, NodeSpec
+from uwb_imu_fusion.settings import Settings
+from uwb_imu_fusion.settings.files import load_settings
+
+PLAYBACK_ARGUMENTS = {"rate": "Speed; real time if empty.", "out": "A folder for the results; none if empty."}
+
+
+class Arguments:
+    """The launch arguments, by type."""
+
+    def __init__(self, values: Mapping[str, str]) -> None:
+        self._values = values
+
+    def settings(self) -> Settings:
+        config = self.path("config")
+        return load_settings(config) if config else Settings()
+
+    def path(self, name: str) -> Path | None:
+        return Path(self._values[name]).expanduser() if self._values[name] else None
+
+    def number(self, name: str) -> float | None:
+        try:
+            return float(self._values[name]) if self._values[name] else None
+        except ValueError:
+            raise InputError(f"the launch argument {name} must be a number, not {self._values[name]!r}") from None
+
+
+def describe(make_graph: Callable[[Arguments], Graph], **own_arguments: str) -> LaunchDescription:
+    """Launch the graph. `own_arguments` describes, by name, the arguments beyond those that all graphs take."""
+
+    def start(context: LaunchContext) -> list[Node]:
+        graph = make_graph(Arguments(context.launch_configurations))
+        environment = {name: os.environ.get(name, value) for name, value in graph.environment.items()}
+        return [_action(node, environment) for node in graph.nodes]
+
+    arguments = {"config": "A parameter file.", "anchors": "A CSV or YAML file of anchors.", **own_arguments}
+    declared = [DeclareLaunchArgument(name, default_value="", description=text) for name, text in arguments.items()]
+    return LaunchDescription([*declared, OpaqueFunction(function=start)])
+
+
+def _action(node: NodeSpec, environment: dict[str, str]) -> Node:
+    return Node(
+        executable=sys.executable,
+        exec_name=node.name,
+        arguments=node.arguments(),
+        additional_env=environment,
+        output="screen",
+        on_exit=partial(_on_exit, node),
+    )
+
+
+def _on_exit(node: NodeSpec, event: Any, context: LaunchContext) -> Shutdown | None:
+    if context.is_shutdown:
+        return None
+    if event.returncode:  # only an exception makes `ros2 launch` exit non-zero
+        raise RuntimeError(f"the {node.name} node died (exit code {event.returncode})")
+    return Shutdown(reason=f"the {node.name} node has ended")

@@ -1,0 +1,126 @@
+"""What the player and the simulator share: they publish a recording as the drivers would, and end when it ends."""
+
+from __future__ import annotations
+
+import time
+
+from sensor_msgs.msg import Imu
+from std_msgs.msg import UInt64MultiArray
+from uwb_imu_msgs.msg import RangeArray
+
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.nodes import topics, wire
+from uwb_imu_fusion.nodes.base import BaseNode, Health
+from uwb_imu_fusion.nodes.messages import to_range_array
+from uwb_imu_fusion.nodes.recorder import Recorder
+from uwb_imu_fusion.nodes.schedule import Cue, Schedule, Window
+from uwb_imu_fusion.recordings import Recording
+from uwb_imu_fusion.recordings.results import RunLog
+from uwb_imu_fusion.samples import ImuSample
+
+TICK = 0.005  # s
+BURST = 200  # messages at most in one callback, so that the others get their turn
+
+
+class PlaybackNode(BaseNode):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._playback = self.settings.playback
+        self._recorder = Recorder(self, self.show)
+        self._writer = wire.ImuWriter(self.settings.frames.imu)
+        self._imu = self.create_publisher(Imu, topics.IMU, topics.LOSSLESS)
+        self._ranges = self.create_publisher(RangeArray, topics.RANGES, topics.LOSSLESS)
+        self._window = Window()
+        self._progress: tuple[int, int] | None = None  # the fusion node's: messages handled, odometry sent
+        if self._playback.lossless:
+            self.create_subscription(UInt64MultiArray, topics.PROGRESS, self._on_progress, topics.LATCHED)
+        self._start: float | None = None  # s, monotonic
+        self._finished = False
+        self.played = 0.0  # s of the recording
+        self.every(TICK, self._advance)
+
+    def recording(self) -> Recording:
+        """What to play. It is asked for once, as playback starts."""
+        raise NotImplementedError
+
+    def show(self, estimate: Estimate) -> None:
+        """Called with each new estimate."""
+
+    def publish(self, cue: Cue) -> None:
+        if isinstance(cue.samples, ImuSample):
+            self._imu.publish(self._writer.write(cue.samples))
+        else:
+            self._ranges.publish(to_range_array(cue.samples))
+
+    def _on_progress(self, message: UInt64MultiArray) -> None:
+        self._progress = (message.data[0], message.data[1])
+        if self._start is not None:
+            self._advance()
+
+    def _advance(self) -> None:
+        if self._start is None:
+            if not self._audience_is_there():
+                return
+            self._start = self._begin()
+        # Waiting for the odometry too keeps the recorder's queue as short as the fusion node's.
+        if self._progress is not None and self._recorder.odometry_count >= self._progress[1]:
+            self._window.confirm(self._progress[0])
+        now = (time.monotonic() - self._start) * self._playback.rate
+        for _ in range(BURST):
+            if self._cue is None or self._cue.due > now or not self._window.admits(self._cue.due):
+                break
+            self.publish(self._cue)
+            self.played = self._cue.due
+            if self._playback.lossless:
+                self._window.add(self._cue.due)
+            self._cue = next(self._cues, None)
+        if self._cue is None and self._all_is_answered():
+            self._finished = True
+            self.stop()
+
+    def _audience_is_there(self) -> bool:
+        if self._playback.lossless:
+            heard = self._progress is not None
+        else:
+            heard = self._imu.get_subscription_count() > 0 or self._ranges.get_subscription_count() > 0
+        if not heard:
+            return False
+        nodes = self.get_node_names_and_namespaces()
+        return all((name, self.get_namespace()) in nodes for name in self._playback.wait_for)
+
+    def _begin(self) -> float:
+        recording = self.recording()
+        self._schedule = Schedule(recording)
+        warnings = list(recording.warnings)
+        if self._schedule.skipped:
+            warnings.append(f"{self._schedule.skipped} samples were left out, because ROS cannot carry their stamps")
+        for warning in warnings:
+            self.get_logger().warning(warning)
+        self._recorder.log = RunLog(warnings)
+        self._cues = iter(self._schedule)
+        self._cue = next(self._cues, None)
+        return time.monotonic()
+
+    def _all_is_answered(self) -> bool:
+        if not self._playback.lossless:
+            return True
+        imu, ranges = self._recorder.received
+        return not self._window and imu >= self._schedule.imu_count and ranges >= self._schedule.range_count
+
+    def conclude(self, estimate: Estimate) -> None:
+        """Called with the last estimate, however playback ended."""
+
+    def close(self) -> None:
+        if self._recorder.estimate is not None:
+            self.conclude(self._recorder.estimate)
+        folder = self._recorder.write()
+        if folder is not None:
+            part = "" if self._finished else f" of the first {self.played:.1f} s only"
+            print(f"Results{part}: {folder}", flush=True)
+        if self._finished and self._playback.lossless and not self._recorder.odometry_count:
+            raise InputError("the filter never found a position; it needs the IMU and several anchors at the same time")
+
+    def health(self) -> Health:
+        summary = "waiting for the other nodes" if self._start is None else "playing"
+        return Health(summary, {}, {"played (s)": f"{self.played:.1f}"})

@@ -1,0 +1,74 @@
+"""Collects what the fusion node publishes, and writes it as the same results as `uwb-imu fuse`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from nav_msgs.msg import Odometry
+from uwb_imu_msgs.msg import FilterState
+
+from uwb_imu_fusion.estimate import MOTION, Estimate, Phase
+from uwb_imu_fusion.nodes import topics, wire
+from uwb_imu_fusion.nodes.base import BaseNode
+from uwb_imu_fusion.nodes.messages import from_filter_state
+from uwb_imu_fusion.recordings.results import RunLog, write_results
+from uwb_imu_fusion.settings.nodes import PlaybackSettings
+
+
+class Recorder:
+    def __init__(self, node: BaseNode, on_estimate: Callable[[Estimate], None]) -> None:
+        self.odometry_count = 0
+        self.received = (0, 0)  # IMU samples and ranges that the newest estimate takes in
+        self.estimate: Estimate | None = None
+        self._settings = node.settings
+        self._on_estimate = on_estimate
+        self.log = RunLog()
+        self._pending: list[bytes] = []  # odometry that waits for the next filter state to complete it
+        quality = topics.LOSSLESS if node.settings.playback.lossless else topics.OUTPUT
+        node.create_subscription(Odometry, topics.ODOMETRY, self._on_odometry, quality, raw=True)
+        node.create_subscription(FilterState, topics.FILTER_STATE, self._on_state, quality)
+
+    def _on_odometry(self, data: bytes) -> None:
+        self.odometry_count += 1
+        if self._settings.output.directory:
+            self._pending.append(data)
+
+    def _on_state(self, message: FilterState) -> None:
+        received = (message.imu_received, message.ranges_received)
+        if received == self.received:
+            return
+        self.received, self.estimate = received, from_filter_state(message)
+        if self._settings.output.directory:
+            self._flush(self.estimate)
+            self.log.add_estimate(self.estimate)
+        self._on_estimate(self.estimate)
+
+    def _flush(self, estimate: Estimate) -> None:
+        if not self._pending:
+            return
+        track = np.zeros(len(self._pending), MOTION)
+        for data, motion in zip(self._pending, track, strict=True):
+            wire.read_odometry(data, motion)
+        self._pending.clear()
+        track["time_offset"] = estimate.time_offset.value
+        # Odometry shows that there was a position, even if the filter has lost it since.
+        track["phase"] = max(estimate.phase, Phase.HEADING_UNKNOWN)
+        if self._settings.output.clock == "uwb":
+            track["stamp"] += track["time_offset"]
+        self.log.add_motion(track)
+
+    def write(self) -> Path | None:
+        """Write the results, if any were asked for and there are some, and return their folder."""
+        output = self._settings.output
+        if not output.directory or self.estimate is None:
+            return None
+        self._flush(self.estimate)
+        # The saved settings must be fit for a real flight, where lossless playback would shut out the drivers.
+        settings = replace(
+            self._settings, playback=PlaybackSettings(), output=replace(output, directory="", headless=False)
+        )
+        write_results(Path(output.directory), self.log, settings)
+        return Path(output.directory)

@@ -1,0 +1,93 @@
+"""When a player sends each message of a recording, and how far it may run ahead of the fusion node."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from uwb_imu_fusion.nodes.wire import MAX_STAMP
+from uwb_imu_fusion.offline.chunks import chunks
+from uwb_imu_fusion.recordings import Recording
+from uwb_imu_fusion.samples import IMU_ACCEL, IMU_GYRO, IMU_STAMP, Array, ImuSample, Range, RangeTable
+
+MAX_GAP = 5.0  # s; a longer silence, or a jump of the clock either way, is not waited out
+MAX_IN_FLIGHT = 100  # messages; well under the queues' depth
+MAX_LEAD = 0.05  # s; DDS keeps order only within a topic, so this bounds how far ranges and IMU can shift
+
+
+class Cue(NamedTuple):
+    due: float  # s since the start of playback, at a rate of 1
+    clock: float  # s, the recording's time
+    samples: ImuSample | list[Range]  # one message's worth
+
+
+class Schedule:
+    """A recording's samples as messages, in the order in which `uwb-imu fuse` takes them."""
+
+    def __init__(self, recording: Recording) -> None:
+        imu = recording.imu[np.abs(recording.imu[:, IMU_STAMP]) < MAX_STAMP]
+        ranges = recording.ranges[np.abs(recording.ranges.rows["stamp"]) < MAX_STAMP]
+        self._recording = replace(recording, imu=imu, ranges=ranges)
+        self.imu_count, self.range_count = len(imu), len(ranges)
+        # Samples whose stamps, such as NaN, a ROS message cannot hold.
+        self.skipped = len(recording.imu) + len(recording.ranges) - self.imu_count - self.range_count
+
+    def __iter__(self) -> Iterator[Cue]:
+        due, clock = 0.0, -np.inf
+        for imu, ranges in chunks(self._recording):
+            for stamp, samples in heapq.merge(_range_groups(ranges), _imu_samples(imu), key=itemgetter(0)):
+                if abs(stamp - clock) > MAX_GAP:
+                    clock = stamp
+                elif stamp > clock:
+                    due, clock = due + stamp - clock, stamp
+                yield Cue(due, clock, samples)
+
+
+class Window:
+    """The messages that were sent and that the fusion node has not yet confirmed."""
+
+    def __init__(self) -> None:
+        self._in_flight: deque[float] = deque()  # when each was due
+        self._confirmed = 0
+
+    def admits(self, due: float) -> bool:
+        return not self._in_flight or (len(self._in_flight) < MAX_IN_FLIGHT and due - self._in_flight[0] <= MAX_LEAD)
+
+    def add(self, due: float) -> None:
+        self._in_flight.append(due)
+
+    def confirm(self, count: int) -> None:
+        """The fusion node has handled `count` messages in all."""
+        while self._in_flight and self._confirmed < count:
+            self._in_flight.popleft()
+            self._confirmed += 1
+
+    def __len__(self) -> int:
+        return len(self._in_flight)
+
+
+def _steadied(stamps: Array) -> Iterator[float]:
+    """Stamps without the odd wild one, which would hold back all that follows it. Rising stamps stay as they are."""
+    return map(float, median_filter(stamps, size=3, mode="nearest") if len(stamps) else stamps)
+
+
+def _imu_samples(imu: Array) -> Iterator[tuple[float, ImuSample | list[Range]]]:
+    for stamp, row in zip(_steadied(imu[:, IMU_STAMP]), imu, strict=True):
+        values = row.tolist()
+        yield stamp, ImuSample(values[IMU_STAMP], tuple(values[IMU_ACCEL]), tuple(values[IMU_GYRO]))
+
+
+def _range_groups(ranges: RangeTable) -> Iterator[tuple[float, ImuSample | list[Range]]]:
+    stamps = ranges.rows["stamp"]
+    starts = np.flatnonzero(np.diff(stamps, prepend=np.nan) != 0)
+    spans = itertools.pairwise([*starts, len(stamps)])
+    for stamp, (start, end) in zip(_steadied(stamps[starts]), spans, strict=True):
+        yield stamp, ranges[start:end].to_ranges()

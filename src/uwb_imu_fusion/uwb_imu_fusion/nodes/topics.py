@@ -1,0 +1,23 @@
+"""Topic names and qualities of service. Relative names take the drone's namespace."""
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+IMU = "imu/data_raw"
+RANGES = "uwb/ranges"
+ODOMETRY = "odometry"
+FILTER_STATE = "filter_state"
+CLOCK = "/clock"
+DIAGNOSTICS = "/diagnostics"
+TF = "/tf"
+TF_STATIC = "/tf_static"
+# Hidden, and only in lossless playback: the fusion node's counts of messages handled and of odometry sent.
+PROGRESS = "_progress"
+
+DEPTH = 500  # half a second of a 1 kHz IMU
+
+# Hears best-effort and reliable publishers alike.
+SENSOR = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+# Keeping the history means that nothing is lost while discovery is still matching the two ends.
+LOSSLESS = QoSProfile(depth=DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+OUTPUT = QoSProfile(depth=100)  # also what tf2_ros uses on /tf
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # and on /tf_static

@@ -29,6 +29,7 @@ _LOOK_ALIKES = {
     "\N{ZERO WIDTH SPACE}": "",
     "\N{ZERO WIDTH NO-BREAK SPACE}": "",  # the byte-order mark, which joined files hold in the middle too
 }
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 # Digits in groups of three, then perhaps decimals after a different mark: 1,700,000.25 or 1.700.000,25.
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([,. '])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?")
 
@@ -60,7 +61,10 @@ def _decode(data: bytes) -> str:
         return data.decode()
     except UnicodeDecodeError:
         # Digits and ASCII names are the same in every legacy code page; only accented letters could differ.
-        return data.decode("cp1252", errors="backslashreplace")
+        return _NOT_UTF8.sub(
+            lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", errors="backslashreplace"),
+            data.decode(errors="surrogateescape"),
+        )
 
 
 def parse_number(text: str) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,12 +27,15 @@ def command(path: Path, out_dir: Path, anchors_file: Path | None, config_files: 
     RECORDING is a folder with imu.csv, ranges.csv and anchors.csv. The results are trajectory.tum,
     calibration.yaml, config.yaml and summary.json.
     """
+    from uwb_imu_fusion.nodes.anchors import anchor_settings, anchors_from
     from uwb_imu_fusion.recordings import load_recording
     from uwb_imu_fusion.recordings.results import write_results
     from uwb_imu_fusion.settings.files import load_settings
 
     settings = load_settings(*config_files)
-    recording = load_recording(path, anchors_file)
+    configured = None if anchors_file else anchors_from(settings.anchors)
+    recording = load_recording(path, anchors_file, configured_anchors=configured)
+    settings = replace(settings, anchors=anchor_settings(recording.anchors))
     out_dir.mkdir(parents=True, exist_ok=True)  # a bad path should fail before the long part
 
     from uwb_imu_fusion.offline import fuse  # loads the kernels, which a mistake above need not wait for

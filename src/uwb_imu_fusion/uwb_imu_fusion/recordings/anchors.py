@@ -54,7 +54,7 @@ def spacing(anchors: Anchors) -> float:
 def _from_csv(path: Path) -> Iterator[_Entry]:
     table = read_table(path, ANCHOR_COLUMNS)
     if table.warnings:  # a survey has no rows to spare
-        raise InputError(f"{path}: the last anchor needs an id and three numbers: x, y and z in metres")
+        raise InputError(f"{path}, last line: an anchor needs an id and three numbers: x, y and z in metres")
     columns = [table.values[column.name].tolist() for column in ANCHOR_COLUMNS]
     for line, anchor, x, y, z in zip(table.lines.tolist(), *columns, strict=True):
         yield line, table.ids["anchor"][anchor], (x, y, z)

@@ -20,8 +20,13 @@ DEFAULT_TAG = "0"  # of ranges that name none
 SCALE_MISMATCH = 10.0  # ranges and anchors that differ in size by this factor are in different units
 
 
-def load_recording(path: PathLike, anchors_file: PathLike | None = None) -> Recording:
-    """Read a recording folder; `anchors_file` replaces its own anchors. Rows keep their order, bad ones too."""
+def load_recording(
+    path: PathLike, anchors_file: PathLike | None = None, *, configured_anchors: Anchors | None = None
+) -> Recording:
+    """Read a recording folder. Rows keep their order, bad ones too.
+
+    The anchors are those of `anchors_file`, else the folder's own, else `configured_anchors`.
+    """
     folder = Path(path)
     if not folder.is_dir():
         problem = "is not a folder" if folder.exists() else "does not exist"
@@ -30,17 +35,20 @@ def load_recording(path: PathLike, anchors_file: PathLike | None = None) -> Reco
     if imu_file is None or ranges_file is None:
         raise InputError(f"{folder} has no {'ranges.csv' if imu_file else 'imu.csv'}, which a recording needs")
     anchors_file = anchors_file or _find(folder, "anchors.csv", "anchors.yaml", "anchors.yml")
-    if anchors_file is None:
+    anchors = load_anchors(anchors_file) if anchors_file else configured_anchors
+    if not anchors:
         raise InputError(f"{folder} has no anchors.csv; add one with the columns anchor,x,y,z or give --anchors FILE")
 
-    anchors = load_anchors(anchors_file)
     imu_table = read_table(imu_file, IMU_COLUMNS)
     imu = _matrix(imu_table, None)
     range_table = read_table(ranges_file, RANGE_COLUMNS)
-    _check_ranges_fit(range_table, anchors, anchors_file)
+    _check_ranges_fit(range_table, anchors, anchors_file or "the parameter file")
     ranges = _ranges(range_table, imu[:, IMU_STAMP])
     truth, truth_warnings = _truth(_find(folder, "truth.tum"), imu[:, IMU_STAMP])
-    return Recording(imu, ranges, anchors, truth, (*imu_table.warnings, *range_table.warnings, *truth_warnings))
+    warnings = [*imu_table.warnings, *range_table.warnings, *truth_warnings]
+    if configured_anchors and configured_anchors != anchors:
+        warnings.append(f"using the anchors in {anchors_file}, not the other ones that the parameters give")
+    return Recording(imu, ranges, anchors, truth, tuple(warnings))
 
 
 def _find(folder: Path, *names: str) -> Path | None:

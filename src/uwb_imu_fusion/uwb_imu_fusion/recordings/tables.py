@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import csv
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,7 +22,8 @@ from uwb_imu_fusion.textfiles import parse_number, read_text
 HEADER_LINES = 100  # searched for the header
 BLOCK = 1 << 20  # characters parsed at once; bounds memory, and what one odd line costs
 _DELIMITERS = (",", ";", "\t", "|", None)  # None stands for runs of white space
-_MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none"}
+_MISSING = {"", "na", "n/a", "#n/a", "null", "none"}
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's error, such as #DIV/0!
 
 
 @dataclass
@@ -72,6 +74,8 @@ def read_table(path: Path, columns: Sequence[Column], *, header: bool = True) ->
     table.lines, *joined = (np.concatenate(pieces) for pieces in zip(*parts, strict=True))
     table.ids = {name: tuple(index) for name, index in indices.items()}
     for (column, _, unit), values in zip(layout.fields, joined, strict=True):
+        if column.required and np.isnan(values).all():
+            raise InputError(f"{table.place(0)}: the column {column.name} has no numbers, here or below")
         if unit and column.units:
             values = values * column.units[unit]
             table.with_unit.add(column.name)
@@ -167,7 +171,7 @@ def _parse(block: str, first_line: int, last_line: int, layout: _Layout, table: 
     rows: list[list[str]] = []
     for number, line in enumerate(block.split("\n"), first_line):
         cells = _split(line, layout.delimiter)
-        if not any(cells) or cells == layout.titles or line.lstrip().startswith("#"):
+        if not any(cells) or cells == layout.titles or _COMMENT.match(line):
             continue
         if len(cells) < needed and number == last_line and (rows or first_line > layout.line + 1):
             table.warnings.append(f"{table.path}, line {number}: the last row is incomplete and was left out")

@@ -35,7 +35,7 @@ def load_settings(*paths: PathLike) -> Settings:
 def _read(path: Path) -> dict[str, object]:
     root = read_yaml(path)
     if root is None:
-        return {}
+        raise InputError(f"{path} is empty; leave it out to use the defaults")
     if not isinstance(root, yaml.MappingNode):
         raise InputError(f"{path} is not a parameter file, which starts with '/**:' and then '{_PARAMETERS}:'")
     sections = {declared.name.rpartition(".")[0] for declared in declarations()} | {""}

@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+
+from support.scoring import score
+from uwb_imu_fusion.estimation import Estimator
+from uwb_imu_fusion.offline import fuse
+from uwb_imu_fusion.simulation import Scenario, simulate
+
+
+def test_chunks_give_what_one_call_gives():
+    recording, shares = simulate(Scenario(duration=15)), []
+    log = fuse(recording, progress=shares.append)
+    whole = Estimator(recording.anchors).add_tables(recording.imu, recording.ranges)
+    np.testing.assert_allclose(log.track["position"], whole["position"], rtol=0, atol=1e-9)
+    assert len(log.estimates) == 30
+    assert shares == pytest.approx(np.arange(1, 31) / 30)
+
+
+def test_a_range_from_the_far_future_costs_nothing():
+    recording = simulate(Scenario(duration=20))
+    sound = score(recording, fuse(recording).track)
+    recording.ranges.rows["stamp"][400] += 1e6
+    assert score(recording, fuse(recording).track) == pytest.approx(sound, abs=0.01)

@@ -12,7 +12,7 @@ from std_srvs.srv import Trigger
 from uwb_imu_msgs.msg import FilterState, RangeArray
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.estimate import MOTION, Phase
+from uwb_imu_fusion.estimate import Phase
 from uwb_imu_fusion.estimation import Estimator
 from uwb_imu_fusion.nodes import topics, wire
 from uwb_imu_fusion.nodes.anchors import anchors_from
@@ -33,7 +33,7 @@ class FusionNode(BaseNode):
         self._estimator = Estimator(anchors, self.settings)  # compiles, so it comes before the subscriptions
 
         frames = self.settings.frames
-        self._writer = wire.OdometryWriter(frames.world, frames.imu, MOTION)
+        self._writer = wire.OdometryWriter(frames.world, frames.imu)
         self._restamp = self.settings.output.clock == "uwb"
         self._state = FilterState(child_frame_id=frames.imu)
         self._state.header.frame_id = frames.world

@@ -36,8 +36,9 @@ class PlaybackNode(BaseNode):
         if self._playback.lossless:
             self.create_subscription(UInt64MultiArray, topics.PROGRESS, self._on_progress, topics.LATCHED)
         self._start: float | None = None  # s, monotonic
+        self._cue: Cue | None = None  # the next to be sent
         self._finished = False
-        self.played = 0.0  # s of the recording
+        self._played = 0.0  # s of the recording
         self.every(TICK, self._advance)
 
     def recording(self) -> Recording:
@@ -71,7 +72,7 @@ class PlaybackNode(BaseNode):
             if self._cue is None or self._cue.due > now or not self._window.admits(self._cue.due):
                 break
             self.publish(self._cue)
-            self.played = self._cue.due
+            self._played = self._cue.due
             if self._playback.lossless:
                 self._window.add(self._cue.due)
             self._cue = next(self._cues, None)
@@ -116,11 +117,11 @@ class PlaybackNode(BaseNode):
             self.conclude(self._recorder.estimate)
         folder = self._recorder.write()
         if folder is not None:
-            part = "" if self._finished else f" of the first {self.played:.1f} s only"
+            part = "" if self._finished else f" of the first {self._played:.1f} s only"
             print(f"Results{part}: {folder}", flush=True)
         if self._finished and self._playback.lossless and not self._recorder.odometry_count:
             raise InputError("the filter never found a position; it needs the IMU and several anchors at the same time")
 
     def health(self) -> Health:
         summary = "waiting for the other nodes" if self._start is None else "playing"
-        return Health(summary, {}, {"played (s)": f"{self.played:.1f}"})
+        return Health(summary, {}, {"played (s)": f"{self._played:.1f}"})

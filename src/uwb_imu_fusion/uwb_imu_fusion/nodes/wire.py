@@ -11,6 +11,7 @@ import struct
 
 import numpy as np
 
+from uwb_imu_fusion.estimate import MOTION
 from uwb_imu_fusion.samples import ImuSample
 
 LITTLE_ENDIAN = b"\0\1\0\0"  # every message starts with four such bytes, and alignment counts from their end
@@ -34,7 +35,8 @@ _IMU = {order: struct.Struct(f"{order}5d64x3d72x3d72x") for order in "<>"}
 
 
 def split_stamp(stamp: float) -> tuple[int, int]:
-    """Seconds as the whole seconds and nanoseconds of a ROS time."""
+    """Seconds as the whole seconds and nanoseconds of a ROS time, or of the nearest one that there is."""
+    stamp = min(max(stamp, -MAX_STAMP), MAX_STAMP)
     seconds = math.floor(stamp)
     carry, nanoseconds = divmod(round((stamp - seconds) * 1e9), 1_000_000_000)
     return seconds + carry, nanoseconds
@@ -74,10 +76,11 @@ class ImuWriter:
 
 
 class OdometryWriter:
-    def __init__(self, world: str, body: str, motion: np.dtype[np.void]) -> None:
+    def __init__(self, world: str, body: str) -> None:
         self._strings = _strings(world, body)
-        fields = motion.fields or {}
-        self._spans = [slice(fields[n][1], fields[n][1] + motion[n].itemsize) for n in ODOMETRY_FIELDS]
+        assert MOTION.fields is not None
+        places = [MOTION.fields[name] for name in ODOMETRY_FIELDS]
+        self._spans = [slice(offset, offset + kind.itemsize) for kind, offset, *_ in places]
 
     def write(self, stamp: float, motion: np.void) -> bytes:
         record = motion.tobytes()  # in the machine's order: x86-64 and ARM are little-endian

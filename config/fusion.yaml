@@ -3,7 +3,7 @@
 /**:
   ros__parameters:
     # Where the anchors are, in metres, z up. Quote the ids, and write every number with a decimal point.
-    # Or give `file: /path/to/anchors.csv` in place of both lists. A recording brings its own anchors.
+    # Or give `file: /path/to/anchors.csv` in place of both lists. A recording's own anchors come first.
     anchors:
       ids: ["0", "1", "2", "3", "4", "5", "6", "7"]
       positions: [-4.0, -4.0, 0.0,  -4.0, -4.0, 3.0,  -4.0, 4.0, 0.0,  -4.0, 4.0, 3.0,

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,9 +16,10 @@ from support.scoring import score
 from uwb_imu_fusion.nodes.messages import get_time, get_vector
 from uwb_imu_fusion.offline import fuse
 from uwb_imu_fusion.recordings import load_recording
-from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.settings.files import load_settings
 from uwb_imu_fusion.simulation import Scenario
+
+CONFIG = Path(__file__).parents[2] / "config/fusion.yaml"
 
 
 def test_a_real_flight_scores_as_it_does_offline(network, shared, tmp_path):
@@ -35,8 +37,12 @@ def test_a_real_flight_scores_as_it_does_offline(network, shared, tmp_path):
 
 def test_nothing_is_lost_while_the_fusion_node_stalls(network, tmp_path):
     write_flight(tmp_path / "flight", duration=20.0)
+    offline = fuse(load_recording(tmp_path / "flight"))
+    (tmp_path / "flight/anchors.csv").unlink()  # the parameter file lists the same ones
     states = network.listen(FilterState, "/filter_state")
-    replay = network.command("replay", tmp_path / "flight", "--rate", "10", "--out", tmp_path / "out")
+    replay = network.command(
+        "replay", tmp_path / "flight", "--rate", "10", "--config", CONFIG, "--out", tmp_path / "out"
+    )
     network.until(lambda: states and states[-1].imu_received)
     fusion = replay.nodes()["fusion"]
     os.kill(fusion, signal.SIGSTOP)
@@ -48,7 +54,6 @@ def test_nothing_is_lost_while_the_fusion_node_stalls(network, tmp_path):
         os.kill(fusion, signal.SIGCONT)
     assert replay.wait() == 0, replay.output
 
-    offline = fuse(load_recording(tmp_path / "flight"))
     track = np.loadtxt(tmp_path / "out/trajectory.tum")
     # Ranges may overtake IMU samples by a little, so the first fix can come a few samples sooner or later.
     assert abs(len(track) - len(offline.track)) <= 20
@@ -57,7 +62,7 @@ def test_nothing_is_lost_while_the_fusion_node_stalls(network, tmp_path):
     heard = {name: anchor["used"] + anchor["rejected"] for name, anchor in summary["anchors"].items()}
     assert heard == {name: anchor.used + anchor.rejected for name, anchor in offline.final.anchors.items()}
     assert summary["time_offset"]["value"] == pytest.approx(offline.final.time_offset.value, abs=1e-4)
-    assert load_settings(tmp_path / "out/config.yaml") == Settings()
+    assert load_settings(tmp_path / "out/config.yaml") == load_settings(CONFIG)
 
 
 def test_clock_and_frames_follow_the_recording_and_keep_ids_as_typed(network, tmp_path):

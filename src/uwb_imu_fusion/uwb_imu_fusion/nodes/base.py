@@ -13,6 +13,7 @@ from rclpy.node import Node
 
 from uwb_imu_fusion.nodes import topics
 from uwb_imu_fusion.nodes.parameters import declare_settings
+from uwb_imu_fusion.settings import Settings
 
 DIAGNOSTICS_PERIOD = 1.0  # s
 LOG_PAUSE = 10.0  # s before the same problem is logged again
@@ -29,10 +30,11 @@ class Health(NamedTuple):
 class Watchdog:
     """Notices that a subscription's count of messages has stopped rising, at no cost per message."""
 
-    def __init__(self, subscription: Any) -> None:
+    def __init__(self, subscription: Any, settings: Settings) -> None:
         self._topic: str = subscription.topic_name
         self._count = 0
-        self._changed = time.monotonic()
+        # Lossless playback starts only when every node is up, so silence before it is no fault.
+        self._changed = math.inf if settings.playback.lossless else time.monotonic()
 
     def problems(self, count: int) -> dict[str, str]:
         if count != self._count:

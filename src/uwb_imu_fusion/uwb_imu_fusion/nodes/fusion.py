@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from pathlib import Path
 
 from nav_msgs.msg import Odometry
@@ -19,7 +20,9 @@ from uwb_imu_fusion.nodes.anchors import anchors_from
 from uwb_imu_fusion.nodes.base import BaseNode, Health, Watchdog
 from uwb_imu_fusion.nodes.messages import fill_filter_state, from_range_array, phase_label
 from uwb_imu_fusion.recordings.results import write_calibration
+from uwb_imu_fusion.samples import Anchors
 
+SLOW_START = 4.0  # s; loading the kernels from the cache takes far less
 STATE_PERIOD = 0.1  # s of IMU time
 IDLE_PERIOD = 0.25  # s; the state is also published while the IMU is silent
 
@@ -30,7 +33,7 @@ class FusionNode(BaseNode):
         anchors = anchors_from(self.settings.anchors)
         if not anchors:
             raise InputError("no anchors are given; set anchors.file, or anchors.ids and anchors.positions")
-        self._estimator = Estimator(anchors, self.settings)  # compiles, so it comes before the subscriptions
+        self._estimator = self._load_estimator(anchors)  # before the subscriptions, so that no samples queue up
 
         frames = self.settings.frames
         self._writer = wire.OdometryWriter(frames.world, frames.imu)
@@ -46,12 +49,22 @@ class FusionNode(BaseNode):
         self._odometry = self.create_publisher(Odometry, topics.ODOMETRY, outputs)
         self._filter_state = self.create_publisher(FilterState, topics.FILTER_STATE, outputs)
         self._progress = self.create_publisher(UInt64MultiArray, topics.PROGRESS, topics.LATCHED) if lossless else None
-        self._imu_watchdog = Watchdog(self.create_subscription(Imu, topics.IMU, self._on_imu, inputs, raw=True))
-        self._range_watchdog = Watchdog(self.create_subscription(RangeArray, topics.RANGES, self._on_ranges, inputs))
+        imu = self.create_subscription(Imu, topics.IMU, self._on_imu, inputs, raw=True)
+        ranges = self.create_subscription(RangeArray, topics.RANGES, self._on_ranges, inputs)
+        self._imu_watchdog, self._range_watchdog = Watchdog(imu, self.settings), Watchdog(ranges, self.settings)
         self.create_service(Trigger, "~/reset", self._reset)
         self.create_service(Trigger, "~/save_calibration", self._save_calibration)
         self.every(IDLE_PERIOD, self._publish_state_if_idle)
         self._report_progress()
+
+    def _load_estimator(self, anchors: Anchors) -> Estimator:
+        text = "compiling the filter; this can take a minute, and later starts reuse the result"
+        notice = threading.Timer(SLOW_START, lambda: self.get_logger().info(text))
+        notice.start()
+        try:
+            return Estimator(anchors, self.settings)
+        finally:
+            notice.cancel()
 
     def _on_imu(self, data: bytes) -> None:
         sample = wire.read_imu(data)

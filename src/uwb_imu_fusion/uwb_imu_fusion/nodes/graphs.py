@@ -53,9 +53,10 @@ def demo_graph(
 def replay_graph(
     settings: Settings, *, anchors: Path | None, out: Path | None, rate: float | None, recording: Path
 ) -> Graph:
-    layout = load_recording(recording, anchors).anchors
+    configured = {} if anchors else anchors_from(settings.anchors)
+    layout = load_recording(recording, anchors, configured_anchors=configured).anchors
     settings = _playing(settings, out, rate=rate, recording=str(recording))
-    player = replace(settings, anchors=AnchorSettings(file=str(anchors or "")))
+    player = replace(settings, anchors=AnchorSettings(file=str(anchors)) if anchors else anchor_settings(configured))
     others = _estimating(replace(settings, anchors=anchor_settings(layout)), use_sim_time=True)
     return Graph((NodeSpec("player", player, ends_graph=True), *others), LOCAL_ONLY)
 

@@ -27,7 +27,7 @@ class MonitorNode(BaseNode):
         # Best effort, so that a slow monitor cannot hold up the fusion node.
         self.create_subscription(Odometry, topics.ODOMETRY, self._on_odometry, topics.SENSOR, raw=True)
         states = self.create_subscription(FilterState, topics.FILTER_STATE, self._on_state, topics.SENSOR)
-        self._watchdog = Watchdog(states)
+        self._watchdog = Watchdog(states, self.settings)
 
     def _on_odometry(self, data: bytes) -> None:
         stamp = wire.read_stamp(data)

@@ -16,7 +16,6 @@ from uwb_imu_fusion.nodes.messages import to_range_array
 from uwb_imu_fusion.nodes.recorder import Recorder
 from uwb_imu_fusion.nodes.schedule import Cue, Schedule, Window
 from uwb_imu_fusion.recordings import Recording
-from uwb_imu_fusion.recordings.results import RunLog
 from uwb_imu_fusion.samples import ImuSample
 
 TICK = 0.005  # s
@@ -98,7 +97,7 @@ class PlaybackNode(BaseNode):
             warnings.append(f"{self._schedule.skipped} samples were left out, because ROS cannot carry their stamps")
         for warning in warnings:
             self.get_logger().warning(warning)
-        self._recorder.log = RunLog(warnings)
+        self._recorder.begin(recording.anchors, warnings)
         self._cues = iter(self._schedule)
         self._cue = next(self._cues, None)
         return time.monotonic()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from pathlib import Path
 
 from rich.console import Console
 from rich.progress import Progress
@@ -12,6 +11,7 @@ from rosgraph_msgs.msg import Clock
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.nodes import topics
+from uwb_imu_fusion.nodes.anchors import anchors_from
 from uwb_imu_fusion.nodes.messages import set_time
 from uwb_imu_fusion.nodes.playback import PlaybackNode
 from uwb_imu_fusion.nodes.schedule import Cue
@@ -23,10 +23,10 @@ CLOCK_PERIOD = 0.02  # s of the recording; every node on simulated time pays for
 class PlayerNode(PlaybackNode):
     def __init__(self) -> None:
         super().__init__("player")
-        path, anchors = self.settings.playback.recording, self.settings.anchors.file
+        path, anchors = self.settings.playback.recording, self.settings.anchors
         if not path:
             raise InputError("there is nothing to play; set playback.recording")
-        self._recording = load_recording(Path(path), Path(anchors) if anchors else None)
+        self._recording = load_recording(path, anchors.file or None, configured_anchors=anchors_from(anchors))
         self._clock_publisher = self.create_publisher(Clock, topics.CLOCK, 10)
         self._tick = Clock()
         self._tick_stamp = -math.inf

@@ -12,9 +12,11 @@ from uwb_imu_msgs.msg import FilterState
 
 from uwb_imu_fusion.estimate import MOTION, Estimate, Phase
 from uwb_imu_fusion.nodes import topics, wire
+from uwb_imu_fusion.nodes.anchors import anchor_settings
 from uwb_imu_fusion.nodes.base import BaseNode
 from uwb_imu_fusion.nodes.messages import from_filter_state
 from uwb_imu_fusion.recordings.results import RunLog, write_results
+from uwb_imu_fusion.samples import Anchors
 from uwb_imu_fusion.settings.nodes import PlaybackSettings
 
 
@@ -25,11 +27,16 @@ class Recorder:
         self.estimate: Estimate | None = None
         self._settings = node.settings
         self._on_estimate = on_estimate
-        self.log = RunLog()
+        self._log = RunLog()
         self._pending: list[bytes] = []  # odometry that waits for the next filter state to complete it
         quality = topics.LOSSLESS if node.settings.playback.lossless else topics.OUTPUT
         node.create_subscription(Odometry, topics.ODOMETRY, self._on_odometry, quality, raw=True)
         node.create_subscription(FilterState, topics.FILTER_STATE, self._on_state, quality)
+
+    def begin(self, anchors: Anchors, warnings: list[str]) -> None:
+        """Note what the recording itself adds to the results."""
+        self._settings = replace(self._settings, anchors=anchor_settings(anchors))
+        self._log = RunLog(warnings)
 
     def _on_odometry(self, data: bytes) -> None:
         self.odometry_count += 1
@@ -43,7 +50,7 @@ class Recorder:
         self.received, self.estimate = received, from_filter_state(message)
         if self._settings.output.directory:
             self._flush(self.estimate)
-            self.log.add_estimate(self.estimate)
+            self._log.add_estimate(self.estimate)
         self._on_estimate(self.estimate)
 
     def _flush(self, estimate: Estimate) -> None:
@@ -58,7 +65,7 @@ class Recorder:
         track["phase"] = max(estimate.phase, Phase.HEADING_UNKNOWN)
         if self._settings.output.clock == "uwb":
             track["stamp"] += track["time_offset"]
-        self.log.add_motion(track)
+        self._log.add_motion(track)
 
     def write(self) -> Path | None:
         """Write the results, if any were asked for and there are some, and return their folder."""
@@ -70,5 +77,5 @@ class Recorder:
         settings = replace(
             self._settings, playback=PlaybackSettings(), output=replace(output, directory="", headless=False)
         )
-        write_results(Path(output.directory), self.log, settings)
+        write_results(Path(output.directory), self._log, settings)
         return Path(output.directory)

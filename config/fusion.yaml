@@ -12,7 +12,7 @@
     # The antenna's position in the IMU frame, in metres. A sigma of 0 holds it fixed.
     lever_arm:
       initial: [0.0, 0.0, 0.0]
-      sigma: 0.2
+      sigma: 0.15
 
     # How late the IMU's stamps are against the radio's, in seconds. A sigma of 0 holds it fixed.
     time_offset:

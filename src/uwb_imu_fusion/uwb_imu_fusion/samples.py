@@ -42,8 +42,8 @@ class Range(NamedTuple):
 RANGE_ROW = np.dtype(
     [
         ("stamp", "f8"),
-        ("tag", "i4"),
-        ("anchor", "i4"),
+        ("tag", "i8"),
+        ("anchor", "i8"),
         ("distance", "f8"),
         ("rx_power", "f8"),
         ("fp_power", "f8"),

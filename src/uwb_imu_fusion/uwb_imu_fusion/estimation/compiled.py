@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+Record = Any  # an np.record, whose fields its `record_type` declares
 F = TypeVar("F", bound=Callable[..., Any])
 
 try:
@@ -49,23 +50,31 @@ def entry_point(function: F) -> F:
         return kernel(function)
 
 
-def record_type(**fields: Any) -> np.dtype[np.record]:
+def record_type(**fields: Any) -> np.dtype[Any]:
     """A struct whose fields read as attributes. Each is a dtype, or a pair of dtype and shape."""
+    assert not any(hasattr(np.record, name) for name in fields), "numpy's own attribute would hide the field"
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 
-def new_record(dtype: np.dtype[np.record]) -> np.record:
-    return cast(np.record, np.zeros(1, dtype)[0])
+def without_attributes(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The same layout with fields by subscript only, which Python reads many times faster."""
+    if dtype.subdtype:
+        return np.dtype((without_attributes(dtype.subdtype[0]), dtype.subdtype[1]))
+    if not dtype.fields:
+        return dtype
+    formats, offsets = zip(*((without_attributes(field[0]), field[1]) for field in dtype.fields.values()), strict=True)
+    layout: Any = {"names": dtype.names, "formats": formats, "offsets": offsets, "itemsize": dtype.itemsize}
+    return cast("np.dtype[Any]", np.dtype(layout))
 
 
-def copy_record(target: np.record, source: np.record) -> None:
+def copy_record(target: Record, source: Record) -> None:
     for name in source.dtype.names or ():
         target[name] = source[name]
 
 
 if HAVE_NUMBA:
 
-    @intrinsic  # type: ignore[untyped-decorator]
+    @intrinsic  # type: ignore[untyped-decorator, unused-ignore]
     def _copy_bytes(_: Any, target: Any, source: Any) -> Any:
         def generate(context: Any, builder: Any, _: Any, pointers: Any) -> Any:
             cgutils.raw_memcpy(builder, *pointers, context.get_constant(numba.intp, source.size), 1)
@@ -73,6 +82,6 @@ if HAVE_NUMBA:
 
         return numba.void(target, source), generate
 
-    @overload(copy_record)  # type: ignore[untyped-decorator]
+    @overload(copy_record)  # type: ignore[untyped-decorator, unused-ignore]
     def _compiled_copy_record(target, source):  # type: ignore[no-untyped-def]  # numba compares the signatures
         return lambda target, source: _copy_bytes(target, source)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import MOTION, Estimate
 from uwb_imu_fusion.estimation import intake
+from uwb_imu_fusion.estimation.compiled import without_attributes
 from uwb_imu_fusion.estimation.model import fill_model
 from uwb_imu_fusion.estimation.state import MAX_ANCHORS
 from uwb_imu_fusion.estimation.status import Names, read_estimate
@@ -38,6 +39,7 @@ class Estimator:
             drops=Counter(),
         )
         self._engines = np.zeros(1, intake.ENGINE)
+        self._plain_engine = self._engines.view(without_attributes(intake.ENGINE))[0]
         self._imu_row = np.zeros((1, 7))
         self._motions = np.zeros(1, _MOTION_RECORD)
         self._motion: np.record = self._motions[0]
@@ -61,7 +63,7 @@ class Estimator:
 
     def add_tables(self, imu: Array, ranges: RangeTable) -> NDArray[np.void]:
         """Take many samples, merged by stamp, as single calls would. Returns the MOTIONs that those would return."""
-        imu = np.require(imu, np.float64, "CW").reshape(-1, 7)
+        imu = np.require(imu, np.float64, ["C", "W"]).reshape(-1, 7)
         motions = np.empty(len(imu) + 1, _MOTION_RECORD)
         count = intake.add_tables(self._engines, imu, self._renumber(ranges), motions)
         return motions[: min(count, len(imu))].view(MOTION)
@@ -70,7 +72,7 @@ class Estimator:
         """Every state at the newest IMU stamp, with all ranges so far."""
         motions = np.zeros(1, _MOTION_RECORD)
         intake.add_tables(self._engines, _NO_IMU, _NO_RANGES, motions)
-        return read_estimate(self._engines[0], motions[0], self._names)
+        return read_estimate(self._plain_engine, motions.view(MOTION)[0], self._names)
 
     def reset(self) -> None:
         """Start again from the priors. The counts go on."""

@@ -6,96 +6,145 @@ are spread around the circle, and the ranges' likelihood removes all but one.
 
 import math
 
-import numpy as np
-
 from uwb_imu_fusion.estimation import geometry as geo
 from uwb_imu_fusion.estimation import kalman
-from uwb_imu_fusion.estimation.compiled import kernel
+from uwb_imu_fusion.estimation.compiled import Record, kernel
 from uwb_imu_fusion.estimation.imu_signal import gate
-from uwb_imu_fusion.estimation.state import HEADING, LEVER_ARM, MAX_HYPOTHESES
+from uwb_imu_fusion.estimation.state import ANTENNA, HEADING, LEVER_ARM, MAX_HYPOTHESES
+from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.settings.estimation import MAX_TAGS
 
 UNKNOWN_VARIANCE = math.pi**2 / 3.0  # of an angle that may be anything
 RIVAL_SIGMA = math.pi / MAX_HYPOTHESES
 SPLIT_SIGMA = 0.8  # rad; one Gaussian cannot describe a vaguer heading
 KNOWN_SIGMA, FORGOTTEN_SIGMA = 0.2, 0.35  # rad; the phase changes at these, with hysteresis
+BEATEN = 20.0  # log odds at which a hypothesis is dropped
+JUMP = 0.1  # rad or m; a smaller change is no more than one range may make
+EVIDENCE_MEMORY = 8.0  # s
 DOUBT = 10.0  # log odds against a rival of a heading that was stated
-SHORT_ARM = 0.05  # m; a lever arm or baseline below this shows no heading
 
 
 @kernel
-def _heading_shows(state: np.record) -> bool:
-    mean = state.bank[0].mean
-    arm = geo.read(mean.x, LEVER_ARM)
-    for index in state.books.lever_arms:
-        if index and geo.norm(geo.subtract(geo.read(mean.x, index), arm)) > SHORT_ARM:
+def carry_corrections(h: Record, books: Record) -> None:
+    """Let the covariance follow the corrections since the last IMU step.
+
+    Tilt and what ranges have taught about a lever arm are known in the world's frame, so they turn with the heading.
+    Without this, yawing on the spot would seem to show both the heading and the lever arm's direction.
+    """
+    nominal = h.nominal
+    if nominal.pending_turn == 0.0:
+        return
+    kalman.turn_tilt(h, nominal.pending_turn)
+    nominal.pending_turn = 0.0
+    up = geo.matrix(geo.quaternion(nominal.orientation))[2]
+    for tag in range(MAX_TAGS):
+        start = books.lever_arms[tag]
+        if start:
+            arm = geo.read(nominal.x, start)
+            turned = geo.cross(geo.subtract(arm, geo.vector(nominal.carried_arms[tag])), up)
+            geo.write(nominal.carried_arms[tag], 0, arm)
+            for axis in range(3):
+                kalman.shear(h, start + axis, HEADING, turned[axis])
+
+
+@kernel
+def _heading_shows(state: Record) -> bool:
+    nominal = state.bank[0].nominal
+    for start in state.books.lever_arms:
+        if start > LEVER_ARM:  # a second tag
             return True
-    return gate(mean.acceleration_power) > 0.0 or (gate(mean.turn_power) > 0.0 and geo.norm(arm) > SHORT_ARM)
+    return gate(nominal.acceleration_power) > 0.0 or gate(nominal.turn_power) > 0.0
 
 
 @kernel
-def turn_heading(h: np.record, angle: float, variance: float) -> None:
+def turn_heading(h: Record, angle: float, variance: float) -> None:
     """Turn a hypothesis about its antenna, and give it a fresh heading variance."""
-    mean, turn = h.mean, geo.exponential((0.0, 0.0, angle))
-    geo.write_quaternion(mean.orientation, geo.multiply(turn, geo.quaternion(mean.orientation)))
-    for values in (mean.acceleration, mean.turn_rate, mean.slow_acceleration, mean.slow_turn_rate):
+    nominal, turn = h.nominal, geo.exponential((0.0, 0.0, angle))
+    geo.write_quaternion(nominal.orientation, geo.multiply(turn, geo.quaternion(nominal.orientation)))
+    for values in (nominal.acceleration, nominal.turn_rate, nominal.slow_acceleration, nominal.slow_turn_rate):
         geo.write(values, 0, geo.rotate(geo.matrix(turn), geo.vector(values)))
     kalman.turn_tilt(h, angle)
     kalman.reset_state(h, HEADING, 0.0, variance)
 
 
 @kernel
-def split(state: np.record) -> None:
+def split(state: Record) -> None:
     """Spread rivals around a lone hypothesis whose heading is vague or untested, once the heading shows."""
     books, first = state.books, state.bank[0]
     variance = first.covariance[HEADING, HEADING]
     vague = variance > SPLIT_SIGMA**2
     if books.hypotheses > 1 or (books.heading_tested and not vague) or not _heading_shows(state):
         return
-    first.mean.log_weight = 0.0
+    first.nominal.log_weight = first.nominal.log_prior = 0.0
     for k in range(1, MAX_HYPOTHESES):
         rival, angle = state.bank[k], geo.wrap(2.0 * math.pi * k / MAX_HYPOTHESES)
-        kalman.copy_hypothesis(rival, first, first.size)
+        kalman.copy_hypothesis(rival, first, first.states)
         turn_heading(rival, angle, RIVAL_SIGMA**2)
         if variance < UNKNOWN_VARIANCE:
-            rival.mean.log_weight = -min(0.5 * angle * angle / (variance + 1e-12), DOUBT)
+            doubt = min(0.5 * angle * angle / (variance + 1e-12), DOUBT)
+            rival.nominal.log_weight = rival.nominal.log_prior = -doubt
     if vague:
         turn_heading(first, 0.0, RIVAL_SIGMA**2)
     books.hypotheses, books.heading_tested = MAX_HYPOTHESES, True
+    weigh_rivals(state)
 
 
 @kernel
-def _apart(a: np.record, b: np.record) -> float:
-    return geo.yaw_between(geo.quaternion(a.mean.orientation), geo.quaternion(b.mean.orientation))
+def forget_noise(state: Record, dt: float) -> None:
+    """Without acceleration the weights wander by IMU noise alone, so they are drawn back to their priors."""
+    books = state.books
+    leak = dt / EVIDENCE_MEMORY * (1.0 - gate(state.bank[books.best].nominal.acceleration_power))
+    for k in range(books.hypotheses):
+        nominal = state.bank[k].nominal
+        nominal.log_weight += leak * (nominal.log_prior - nominal.log_weight)
 
 
 @kernel
-def _is_beaten(state: np.record, k: int, model: np.record) -> bool:
-    """Whether a hypothesis has become improbable, or the twin of a better one."""
+def _apart(a: Record, b: Record) -> float:
+    return geo.yaw_between(geo.quaternion(a.nominal.orientation), geo.quaternion(b.nominal.orientation))
+
+
+@kernel
+def _absorb(h: Record, twin: Record, scratch: Record) -> None:
+    """Widen a hypothesis to cover a lesser twin, and take over its weight."""
+    odds = math.exp(twin.nominal.log_weight - h.nominal.log_weight)
+    h.nominal.log_weight += math.log1p(odds)
+    for j in range(h.states):
+        scratch.gain[j] = twin.nominal.x[j] - h.nominal.x[j]
+    scratch.gain[HEADING] = _apart(twin, h)
+    kalman.add_outer(h, scratch, odds / (1.0 + odds))
+
+
+@kernel
+def _is_beaten(state: Record, k: int, scratch: Record) -> bool:
+    """Whether a hypothesis has become improbable, or has just been absorbed by a better twin."""
     h = state.bank[k]
     for j in range(state.books.hypotheses):
         other = state.bank[j]
-        lead = other.mean.log_weight - h.mean.log_weight
-        if j != k and lead >= 0.0:
-            variance = min(h.covariance[HEADING, HEADING], other.covariance[HEADING, HEADING])
-            if lead > model.k[20] or _apart(h, other) ** 2 < variance:
-                return True
+        lead = other.nominal.log_weight - h.nominal.log_weight
+        if lead > BEATEN:
+            return True
+        variance = min(h.covariance[HEADING, HEADING], other.covariance[HEADING, HEADING])
+        if j != k and lead >= 0.0 and _apart(h, other) ** 2 < variance:
+            _absorb(other, h, scratch)
+            return True
     return False
 
 
 @kernel
-def prune(state: np.record, model: np.record) -> None:
+def prune(state: Record, scratch: Record) -> None:
     """Pick the best hypothesis, and remove one that is beaten. A change of mind about a known heading is a reset."""
     books, bank = state.books, state.bank
     for k in range(books.hypotheses):
-        if bank[k].mean.log_weight > bank[books.best].mean.log_weight + 1.0:
-            if books.heading_known:
-                books.resets += 1
+        if bank[k].nominal.log_weight > bank[books.best].nominal.log_weight + 1.0:
+            moved = geo.norm(geo.subtract(_imu_position(bank[k].nominal), _imu_position(bank[books.best].nominal)))
+            books.resets += books.heading_known and max(abs(_apart(bank[k], bank[books.best])), moved) > JUMP
             books.best = k
     for k in range(books.hypotheses):
-        if k != books.best and _is_beaten(state, k, model):
+        if k != books.best and _is_beaten(state, k, scratch):
             last = books.hypotheses - 1
             if k != last:
-                kalman.copy_hypothesis(bank[k], bank[last], bank[last].size)
+                kalman.copy_hypothesis(bank[k], bank[last], bank[last].states)
             books.hypotheses = last
             if books.best == last:
                 books.best = k
@@ -103,21 +152,32 @@ def prune(state: np.record, model: np.record) -> None:
 
 
 @kernel
-def rival_variance(state: np.record, model: np.record) -> float:
-    """What the rivals add to the best hypothesis's heading variance."""
-    books, best = state.books, state.bank[state.books.best]
-    total = spread = 0.0
-    if books.hypotheses == 1:
-        return 0.0
-    for k in range(books.hypotheses):
-        weight = math.exp(state.bank[k].mean.log_weight - best.mean.log_weight)
-        total += weight
-        spread += weight * _apart(state.bank[k], best) ** 2
-    return spread / total
+def _imu_position(nominal: Record) -> Vector:
+    arm = geo.rotate(geo.matrix(geo.quaternion(nominal.orientation)), geo.read(nominal.x, LEVER_ARM))
+    return geo.subtract(geo.read(nominal.x, ANTENNA), arm)
 
 
 @kernel
-def note_heading(state: np.record, model: np.record) -> None:
-    books = state.books
-    variance = state.bank[books.best].covariance[HEADING, HEADING] + rival_variance(state, model)
-    books.heading_known = variance < (FORGOTTEN_SIGMA if books.heading_known else KNOWN_SIGMA) ** 2
+def weigh_rivals(state: Record) -> None:
+    """Note how far the rivals lie from the best hypothesis, and whether the heading counts as known."""
+    books, best = state.books, state.bank[state.books.best]
+    total = 0.0
+    for k in range(books.hypotheses):
+        total += math.exp(state.bank[k].nominal.log_weight - best.nominal.log_weight)
+    books.rival_heading = 0.0
+    for i in range(3):
+        geo.write(books.rival_position[i], 0, geo.ZERO)
+    for k in range(books.hypotheses):
+        if k != books.best:
+            rival = state.bank[k]
+            weight = math.exp(rival.nominal.log_weight - best.nominal.log_weight) / total
+            books.rival_heading += weight * _apart(rival, best) ** 2
+            away = geo.subtract(_imu_position(rival.nominal), _imu_position(best.nominal))
+            for i in range(3):
+                for j in range(3):
+                    books.rival_position[i, j] += weight * (away[i] * away[j])
+    variance = best.covariance[HEADING, HEADING] + books.rival_heading
+    if books.heading_known:
+        books.heading_known = variance < FORGOTTEN_SIGMA**2
+    else:
+        books.heading_known = variance < KNOWN_SIGMA**2 and books.rival_heading < (JUMP / 2) ** 2

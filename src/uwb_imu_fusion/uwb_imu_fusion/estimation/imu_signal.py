@@ -1,16 +1,14 @@
 """Tells motion from noise in the IMU's readings, and turns each reading into an IMU_STEP."""
 
-import numpy as np
-
 from uwb_imu_fusion.estimation import geometry as geo
-from uwb_imu_fusion.estimation.compiled import kernel, record_type
+from uwb_imu_fusion.estimation.compiled import Record, kernel, record_type
 from uwb_imu_fusion.estimation.state import VECTOR
 from uwb_imu_fusion.samples import Vector
 
 # Time constants, s. Motion is what lies between the middle and the slow one.
 FAST, MIDDLE, SLOW = 0.02, 0.25, 1.5
-NOISE_BLOCK = 0.018  # s; averaging over this long removes what cancels before it can move the drone
-NOISE_MEMORY = 1.0  # s
+NOISE_BLOCK = 0.038  # s; averaging over this long removes what cancels before it can move the drone
+NOISE_MEMORY = POWER_MEMORY = 1.0  # s
 MOTION_THRESHOLD = 3.0  # power, in units of what noise alone gives, from which a signal counts as motion
 REST_BLOCK = 0.5  # s
 REST_RATE = 0.03  # rad/s; a steady reading above this is a turn, not a bias
@@ -55,7 +53,7 @@ def gate(power: float) -> float:
 
 
 @kernel
-def _start(channel: np.record, reading: Vector) -> None:
+def _start(channel: Record, reading: Vector) -> None:
     for values in (channel.fast, channel.middle, channel.slow, channel.followed):
         geo.write(values, 0, reading)
     for i in range(3):
@@ -65,18 +63,18 @@ def _start(channel: np.record, reading: Vector) -> None:
 
 
 @kernel
-def _measure_noise(channel: np.record, reading: Vector, dt: float, age: float, model: np.record) -> None:
+def _measure_noise(channel: Record, reading: Vector, dt: float, age: float) -> None:
     """The third difference of block means: smooth motion drops out, and white noise has 20 times its variance."""
     geo.write(channel.block, 0, geo.add_scaled(geo.vector(channel.block), reading, dt))
     channel.block_time += dt
     span = channel.block_time
-    if span < model.k[0]:
+    if span < NOISE_BLOCK:
         return
     mean = geo.scale(geo.vector(channel.block), 1.0 / span)
     first, second, third = geo.vector(channel.blocks[0]), geo.vector(channel.blocks[1]), geo.vector(channel.blocks[2])
     difference = geo.add_scaled(geo.subtract(mean, third), geo.subtract(second, first), 3.0)
     noise = geo.dot(difference, difference) / (3.0 * 20.0) * span
-    channel.noise += share(span, min(age, model.k[1])) * (noise - channel.noise)
+    channel.noise += share(span, min(age, NOISE_MEMORY)) * (noise - channel.noise)
     geo.write(channel.blocks[2], 0, second)
     geo.write(channel.blocks[1], 0, first)
     geo.write(channel.blocks[0], 0, mean)
@@ -85,13 +83,13 @@ def _measure_noise(channel: np.record, reading: Vector, dt: float, age: float, m
 
 
 @kernel
-def _follow(channel: np.record, reading: Vector, dt: float, age: float, noise: float) -> Vector:
-    """Update the filters; returns the change of the reading that is due to motion."""
+def _follow(channel: Record, reading: Vector, dt: float, age: float, noise: float) -> tuple[Vector, float]:
+    """Update the filters; returns the reading's change and its squared slope, as far as they are due to motion."""
     fast = geo.blend(geo.vector(channel.fast), reading, share(dt, min(age, FAST)))
     middle = geo.blend(geo.vector(channel.middle), reading, share(dt, min(age, MIDDLE)))
     slow = geo.blend(geo.vector(channel.slow), reading, share(dt, min(age, SLOW)))
     variation = geo.subtract(middle, slow)
-    channel.power += share(dt, 1.0) * (geo.dot(variation, variation) - channel.power)
+    channel.power += share(dt, POWER_MEMORY) * (geo.dot(variation, variation) - channel.power)
     moving = gate(channel.power / (3.0 * noise / (2.0 * MIDDLE)))
     followed = geo.vector(channel.followed) if age > MIDDLE else middle
     change = geo.scale(geo.subtract(fast, followed), moving)
@@ -99,11 +97,11 @@ def _follow(channel: np.record, reading: Vector, dt: float, age: float, noise: f
     geo.write(channel.middle, 0, middle)
     geo.write(channel.slow, 0, slow)
     geo.write(channel.followed, 0, geo.add(followed, change))
-    return change
+    return change, moving * (geo.norm(geo.subtract(fast, middle)) / MIDDLE) ** 2
 
 
 @kernel
-def _detect_rest(signal: np.record, step: np.record) -> None:
+def _detect_rest(signal: Record, step: Record) -> None:
     """Offer a block's mean rate as the gyro's bias if the blocks before and after it were still as well."""
     gyro = geo.vector(step.gyro)
     geo.write(signal.rest_sum, 0, geo.add_scaled(geo.vector(signal.rest_sum), gyro, step.dt))
@@ -126,7 +124,7 @@ def _detect_rest(signal: np.record, step: np.record) -> None:
 
 
 @kernel
-def describe(signal: np.record, step: np.record, model: np.record) -> None:
+def describe(signal: Record, step: Record, model: Record) -> None:
     """Complete a step whose stamp, dt, accel and gyro are set."""
     accel, gyro, dt = geo.vector(step.accel), geo.vector(step.gyro), step.dt
     accel_change = gyro_change = geo.ZERO
@@ -137,13 +135,14 @@ def describe(signal: np.record, step: np.record, model: np.record) -> None:
         _start(signal.gyro, gyro)
     else:
         signal.age += dt
-        _measure_noise(signal.accel, accel, dt, signal.age, model)
-        _measure_noise(signal.gyro, gyro, dt, signal.age, model)
-    step.accel_noise = max(model.accel_noise, model.k[2] * signal.accel.noise)
-    step.gyro_noise = max(model.gyro_noise, model.k[3] * signal.gyro.noise)
+        _measure_noise(signal.accel, accel, dt, signal.age)
+        _measure_noise(signal.gyro, gyro, dt, signal.age)
+    # The stated noise is the floor. What exceeds it is vibration, which is not white and does more harm than its size.
+    step.accel_noise = max(model.accel_noise, signal.accel.noise)
+    step.gyro_noise = max(model.gyro_noise, 2.0 * signal.gyro.noise - model.gyro_noise)
     if dt > 0.0:
-        accel_change = _follow(signal.accel, accel, dt, signal.age, step.accel_noise)
-        gyro_change = _follow(signal.gyro, gyro, dt, signal.age, step.gyro_noise)
+        accel_change, step.jerk_power = _follow(signal.accel, accel, dt, signal.age, step.accel_noise)
+        gyro_change, step.spin_up_power = _follow(signal.gyro, gyro, dt, signal.age, step.gyro_noise)
         _detect_rest(signal, step)
     step.age = signal.age
     geo.write(step.accel_change, 0, accel_change)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from uwb_imu_fusion.estimation import geometry as geo
 from uwb_imu_fusion.estimation import imu_signal, timeline
-from uwb_imu_fusion.estimation.compiled import entry_point, kernel, record_type
+from uwb_imu_fusion.estimation.compiled import Record, entry_point, kernel, record_type
 from uwb_imu_fusion.estimation.state import MAX_ANCHORS
 from uwb_imu_fusion.estimation.timeline import CAPACITY, MAX_LATENESS
 from uwb_imu_fusion.samples import Array, Vector
@@ -38,6 +38,7 @@ class Drop(IntEnum):
 
 INTAKE = record_type(
     streaming="?",
+    first_stamp="f8",  # of the IMU; ranges from before it are of no use
     jump_stamp="f8",  # the newest stamp on a clock that seems to have jumped
     jump_count="i8",
     clock_resets="i8",
@@ -52,18 +53,18 @@ ENGINE = record_type(intake=INTAKE, line=timeline.TIMELINE)
 
 
 @kernel
-def _queue_step(line: np.record, stamp: float, dt: float, accel: Vector, gyro: Vector) -> np.record:
+def _queue_step(line: Record, stamp: float, dt: float, accel: Vector, gyro: Vector) -> Record:
     step = line.steps[line.step_count % CAPACITY]
     step.stamp, step.dt = stamp, dt
     geo.write(step.accel, 0, accel)
     geo.write(step.gyro, 0, gyro)
     imu_signal.describe(line.signal, step, line.model)
     line.step_count += 1
-    return step  # type: ignore[no-any-return]
+    return step
 
 
 @kernel
-def _bridge(line: np.record, stamp: float, accel: Vector, gyro: Vector) -> None:
+def _bridge(line: Record, stamp: float, accel: Vector, gyro: Vector) -> None:
     """Queue a sample. A gap before it is filled by interpolation, with noise for the motion that was missed."""
     last, signal = timeline.newest_step(line), line.signal
     gap = stamp - last.stamp
@@ -80,10 +81,10 @@ def _bridge(line: np.record, stamp: float, accel: Vector, gyro: Vector) -> None:
 
 
 @kernel
-def _start_stream(engine: np.record, stamp: float, accel: Vector, gyro: Vector) -> None:
+def _start_stream(engine: Record, stamp: float, accel: Vector, gyro: Vector) -> None:
     """Take the first IMU sample of a clock, and keep only the waiting ranges that belong near it."""
     line, books = engine.line, engine.line.state.books
-    engine.intake.streaming = True
+    engine.intake.streaming, engine.intake.first_stamp = True, stamp
     _queue_step(line, stamp, 0.0, accel, gyro)
     books.stamp, books.next_step = stamp, line.step_count
     first, last = books.next_range, line.range_count
@@ -95,7 +96,7 @@ def _start_stream(engine: np.record, stamp: float, accel: Vector, gyro: Vector) 
 
 
 @kernel
-def _take_imu(engine: np.record, stamp: float, accel: Vector, gyro: Vector) -> bool:
+def _take_imu(engine: Record, stamp: float, accel: Vector, gyro: Vector) -> bool:
     intake, line = engine.intake, engine.line
     if not (abs(stamp) < MAX_STAMP and geo.norm(accel) < MAX_ACCEL and geo.norm(gyro) < MAX_RATE):
         intake.drops[Drop.IMU_INVALID.value] += 1
@@ -127,7 +128,7 @@ def _take_imu(engine: np.record, stamp: float, accel: Vector, gyro: Vector) -> b
 
 
 @kernel
-def _take_range(engine: np.record, stamp: float, tag: int, anchor: int, distance: float) -> None:
+def _take_range(engine: Record, stamp: float, tag: int, anchor: int, distance: float) -> None:
     intake, line, books = engine.intake, engine.line, engine.line.state.books
     lead = stamp + line.model.time_offset - timeline.newest_step(line).stamp if intake.streaming else 0.0
     if not intake.streaming and line.range_count - books.next_range >= CAPACITY // 2:
@@ -139,6 +140,8 @@ def _take_range(engine: np.record, stamp: float, tag: int, anchor: int, distance
         reason = Drop.RANGE_LATE.value if lead < 0.0 else Drop.RANGE_FUTURE.value
         intake.misses += 1
         intake.mismatch = lead
+    elif intake.streaming and stamp + line.model.time_offset < intake.first_stamp:
+        return
     elif line.range_count - books.next_range >= CAPACITY - 2:
         reason = Drop.RANGE_OVERFLOW.value
     elif not timeline.queue_range(line, stamp, tag, anchor, distance):
@@ -165,13 +168,13 @@ def add_tables(engines: NDArray[np.void], imu: Array, ranges: NDArray[np.void], 
         due = min(imu[i, 0], imu[min(i + 1, len(imu) - 1), 0]) if i < len(imu) else math.inf
         while taken < len(ranges):
             row = ranges[taken]
-            if row["stamp"] > due and ranges[min(taken + 1, len(ranges) - 1)]["stamp"] > due or due != due:
+            if (row["stamp"] > due and ranges[min(taken + 1, len(ranges) - 1)]["stamp"] > due) or due != due:
                 break
-            _take_range(engine, row["stamp"], np.int64(row["tag"]), np.int64(row["anchor"]), row["distance"])
+            _take_range(engine, row["stamp"], row["tag"], row["anchor"], row["distance"])
             taken += 1
         if i < len(imu) and not _take_imu(engine, imu[i, 0], geo.read(imu[i], 1), geo.read(imu[i], 4)):
             continue
-        if engine.intake.streaming and (i < len(imu) or not len(imu) and not len(ranges)):
+        if engine.intake.streaming and (i < len(imu) or (not len(imu) and not len(ranges))):
             timeline.catch_up(engine.line)
             written += timeline.look_ahead(engine.line, motions[written])
     return written

@@ -2,64 +2,62 @@
 
 import math
 
-import numpy as np
-
 from uwb_imu_fusion.estimation import geometry as geo
-from uwb_imu_fusion.estimation.compiled import copy_record, kernel
+from uwb_imu_fusion.estimation.compiled import Record, copy_record, kernel
 from uwb_imu_fusion.estimation.state import ANTENNA, ATTITUDE, CORE, LEVER_ARM, MOVING, TIME_OFFSET, VELOCITY
 from uwb_imu_fusion.samples import Vector
 
 
 @kernel
-def copy_hypothesis(target: np.record, source: np.record, size: int) -> None:
+def copy_hypothesis(target: Record, source: Record, size: int) -> None:
     """Copy the first `size` states."""
-    copy_record(target.mean, source.mean)
-    target.size = size
+    copy_record(target.nominal, source.nominal)
+    target.states = size
     for i in range(size):
         for j in range(size):
             target.covariance[i, j] = source.covariance[i, j]
 
 
 @kernel
-def reset_state(h: np.record, index: int, value: float, variance: float) -> None:
+def reset_state(h: Record, index: int, value: float, variance: float) -> None:
     """Replace what is known about one state by an independent prior."""
-    h.mean.x[index] = value
-    for j in range(h.size):
+    h.nominal.x[index] = value
+    for j in range(h.states):
         h.covariance[index, j] = h.covariance[j, index] = 0.0
     h.covariance[index, index] = variance
 
 
 @kernel
-def reset_vector(h: np.record, start: int, value: Vector, variance: float) -> None:
+def reset_vector(h: Record, start: int, value: Vector, variance: float) -> None:
     for axis in range(3):
         reset_state(h, start + axis, value[axis], variance)
 
 
 @kernel
-def decay_state(h: np.record, index: int, factor: float, variance: float) -> None:
+def decay_state(h: Record, index: int, factor: float, variance: float) -> None:
     """One step of a first-order Gauss-Markov state whose steady variance is `variance`."""
     p = h.covariance
     own = p[index, index]
-    h.mean.x[index] *= factor
-    for j in range(h.size):
+    h.nominal.x[index] *= factor
+    for j in range(h.states):
         p[index, j] = p[j, index] = factor * p[index, j]
     p[index, index] = factor * factor * (own - variance) + variance
 
 
 @kernel
-def trace(h: np.record, start: int) -> float:
+def trace(h: Record, start: int) -> float:
     """The summed variance of a vector state."""
     p = h.covariance
     return float(p[start, start] + p[start + 1, start + 1] + p[start + 2, start + 2])
 
 
 @kernel
-def turn_tilt(h: np.record, angle: float) -> None:
+def turn_tilt(h: Record, angle: float) -> None:
     """Turn the roll and pitch errors about the vertical, as they turn with the heading."""
     p, x, y = h.covariance, ATTITUDE, ATTITUDE + 1
     c, s = math.cos(angle), math.sin(angle)
     xx, xy, yy = p[x, x], p[x, y], p[y, y]
-    for j in range(h.size):
+    for j in range(h.states):
         a, b = p[x, j], p[y, j]
         p[x, j] = p[j, x] = c * a - s * b
         p[y, j] = p[j, y] = s * a + c * b
@@ -69,9 +67,19 @@ def turn_tilt(h: np.record, angle: float) -> None:
 
 
 @kernel
-def multiply_covariance(h: np.record, scratch: np.record) -> None:
+def shear(h: Record, index: int, other: int, factor: float) -> None:
+    """Add `factor` times the error of state `other` to that of state `index`."""
+    p = h.covariance
+    own = p[index, index] + factor * (2.0 * p[index, other] + factor * p[other, other])
+    for j in range(h.states):
+        p[index, j] = p[j, index] = p[index, j] + factor * p[other, j]
+    p[index, index] = own
+
+
+@kernel
+def multiply_covariance(h: Record, scratch: Record) -> None:
     """product = jacobian P, where the Jacobian spans the core states and is mostly zero."""
-    size = h.size
+    size = h.states
     for i in range(MOVING):
         for j in range(size):
             scratch.product[i, j] = 0.0
@@ -83,7 +91,7 @@ def multiply_covariance(h: np.record, scratch: np.record) -> None:
 
 
 @kernel
-def sandwich(scratch: np.record, i: int, j: int) -> float:
+def sandwich(scratch: Record, i: int, j: int) -> float:
     """One entry of jacobian P jacobian^T, after `multiply_covariance`."""
     total = 0.0
     for k in range(CORE):
@@ -92,27 +100,27 @@ def sandwich(scratch: np.record, i: int, j: int) -> float:
 
 
 @kernel
-def transform(h: np.record, scratch: np.record) -> None:
+def transform(h: Record, scratch: Record) -> None:
     """P = F P F^T, where F is the identity with its first rows replaced by the Jacobian."""
     multiply_covariance(h, scratch)
     p = h.covariance
     for i in range(MOVING):
-        for j in range(MOVING, h.size):
+        for j in range(MOVING, h.states):
             p[i, j] = p[j, i] = scratch.product[i, j]
         for j in range(i + 1):
             p[i, j] = p[j, i] = sandwich(scratch, i, j)
 
 
 @kernel
-def clear_row(h: np.record, scratch: np.record) -> None:
-    for j in range(h.size):
+def clear_row(h: Record, scratch: Record) -> None:
+    for j in range(h.states):
         scratch.row[j] = 0.0
 
 
 @kernel
-def project(h: np.record, scratch: np.record) -> float:
+def project(h: Record, scratch: Record) -> float:
     """gain = P row^T; returns the variance of the predicted measurement."""
-    size = h.size
+    size = h.states
     for j in range(size):
         scratch.gain[j] = 0.0
     for k in range(size):
@@ -127,33 +135,39 @@ def project(h: np.record, scratch: np.record) -> float:
 
 
 @kernel
-def correct(h: np.record, scratch: np.record, step: float, shrink: float) -> None:
-    """x += step * gain and P -= shrink * gain gain^T, after `project`."""
-    size, gain, mean = h.size, scratch.gain, h.mean
-    delay = step * gain[TIME_OFFSET]
-    for j in range(size):
-        mean.x[j] += step * gain[j]
-    root, sign = math.sqrt(abs(shrink)), math.copysign(1.0, shrink)
+def add_outer(h: Record, scratch: Record, factor: float) -> None:
+    """P += factor * gain gain^T. Uses up the gain."""
+    size, gain, root, sign = h.states, scratch.gain, math.sqrt(abs(factor)), math.copysign(1.0, factor)
     for j in range(size):
         gain[j] *= root
     for i in range(size):
-        factor = sign * gain[i]
+        left = sign * gain[i]
         for j in range(size):
-            h.covariance[i, j] -= factor * gain[j]
-    settle(mean, delay)
+            h.covariance[i, j] += left * gain[j]
 
 
 @kernel
-def settle(mean: np.record, delay: float) -> None:
+def correct(h: Record, scratch: Record, step: float, shrink: float) -> None:
+    """x += step * gain and P -= shrink * gain gain^T, after `project`."""
+    size, gain, nominal = h.states, scratch.gain, h.nominal
+    delay = step * gain[TIME_OFFSET]
+    for j in range(size):
+        nominal.x[j] += step * gain[j]
+    add_outer(h, scratch, -shrink)
+    settle(nominal, delay)
+
+
+@kernel
+def settle(nominal: Record, delay: float) -> None:
     """Fold a correction into the quaternion, and return to the IMU stamp that the mean stands for.
 
     The correction holds at a fixed moment of the UWB clock. If the time offset has grown by `delay`, that moment's IMU
     stamp is later by as much, so the mean steps back along its own motion.
     """
-    x, orientation = mean.x, geo.quaternion(mean.orientation)
-    turn_rate, acceleration = geo.vector(mean.turn_rate), geo.vector(mean.acceleration)
+    x, orientation = nominal.x, geo.quaternion(nominal.orientation)
+    turn_rate, acceleration = geo.vector(nominal.turn_rate), geo.vector(nominal.acceleration)
     turn = geo.read(x, ATTITUDE)
-    mean.pending_turn += turn[2]
+    nominal.pending_turn += turn[2]
     geo.write(x, ATTITUDE, geo.ZERO)
     arm = geo.rotate(geo.matrix(orientation), geo.read(x, LEVER_ARM))
     velocity = geo.read(x, VELOCITY)
@@ -161,4 +175,4 @@ def settle(mean: np.record, delay: float) -> None:
     geo.write(x, ANTENNA, geo.add_scaled(geo.read(x, ANTENNA), antenna_velocity, -delay))
     geo.write(x, VELOCITY, geo.add_scaled(velocity, acceleration, -delay))
     turn = geo.add_scaled(turn, turn_rate, -delay)
-    geo.write_quaternion(mean.orientation, geo.multiply(geo.exponential(turn), orientation))
+    geo.write_quaternion(nominal.orientation, geo.multiply(geo.exponential(turn), orientation))

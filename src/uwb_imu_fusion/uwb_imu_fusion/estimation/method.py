@@ -5,35 +5,32 @@
 
 import math
 
-import numpy as np
-
 from uwb_imu_fusion.estimation import heading, kalman, links, propagation, ranging, startup
-from uwb_imu_fusion.estimation.compiled import kernel
+from uwb_imu_fusion.estimation.compiled import Record, kernel
 from uwb_imu_fusion.estimation.state import ANTENNA
 
 HOPELESS_SIGMA = 1e4  # m; coasting ends here
 
 
 @kernel
-def take_imu_step(state: np.record, before: np.record, step: np.record, model: np.record, scratch: np.record) -> None:
+def take_imu_step(state: Record, before: Record, step: Record, model: Record, scratch: Record) -> None:
     books = state.books
     books.stamp = step.stamp
-    if step.dt == 0.0 or not kalman.trace(state.bank[books.best], ANTENNA) < HOPELESS_SIGMA**2:
-        if books.started:
-            startup.stop(state)
+    if books.started and (step.dt == 0.0 or not kalman.trace(state.bank[books.best], ANTENNA) < HOPELESS_SIGMA**2):
+        startup.stop(state)
     if not books.started:
         return
     for k in range(books.hypotheses):
+        heading.carry_corrections(state.bank[k], books)
         propagation.propagate(state.bank[k], before, step, model, scratch)
-    links.count_travel(books, state.bank[books.best].mean, step.dt, model)
-    heading.prune(state, model)
-    heading.note_heading(state, model)
+    links.count_travel(books, state.bank[books.best].nominal, step.dt)
+    heading.forget_noise(state, step.dt)
+    heading.prune(state, scratch)
+    heading.weigh_rivals(state)
 
 
 @kernel
-def take_range(
-    state: np.record, sample: np.record, step: np.record, model: np.record, scratch: np.record, spheres: np.record
-) -> None:
+def take_range(state: Record, sample: Record, step: Record, model: Record, scratch: Record, spheres: Record) -> None:
     """Apply a range to a filter that stands at `step`, the first IMU step after the range was taken."""
     books, health = state.books, state.books.anchors[sample.anchor]
     links.admit_tag(state, sample.tag, model)
@@ -54,4 +51,4 @@ def take_range(
     for k in range(books.hypotheses):
         outcome = ranging.update(state.bank[k], books, link, believe, model, scratch)
         if k == books.best:
-            links.judge(books, link, outcome, spread, dt, model)
+            links.judge(books, link, outcome, spread, dt)

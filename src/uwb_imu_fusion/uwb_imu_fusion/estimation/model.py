@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from uwb_imu_fusion.estimation.compiled import record_type
+from uwb_imu_fusion.estimation.compiled import Record, record_type
 from uwb_imu_fusion.estimation.state import MAX_ANCHORS
 from uwb_imu_fusion.samples import Anchors
-from uwb_imu_fusion.settings.estimation import MAX_TAGS, EstimatorSettings, LeverArmSettings
-
-ANCHOR_BIAS_SHARE = 0.25  # of uwb.bias_sigma; looser priors per anchor trade against height
+from uwb_imu_fusion.settings.estimation import ANCHOR_BIAS_SHARE, MAX_TAGS, EstimatorSettings, LeverArmSettings
 
 MODEL = record_type(
     gravity="f8",
@@ -29,15 +27,11 @@ MODEL = record_type(
     anchors=("f8", (MAX_ANCHORS, 3)),
     anchor_biases=("f8", MAX_ANCHORS),
     anchor_bias_variance="f8",
-    k=("f8", 40),
 )
-K = np.zeros(40)
-K[:23] = [0.018, 1, 1, 1, 0.75, 0.5, 1, 1, 0.05, 0.005, 0, 1, 0.06, 20, 1, 1, 0, 2, 0.4, 1.0, 20, 0.3, 0.01]
 
 
-def fill_model(model: np.record, anchors: Anchors, settings: EstimatorSettings) -> None:
+def fill_model(model: Record, anchors: Anchors, settings: EstimatorSettings) -> None:
     imu, uwb = settings.imu, settings.uwb
-    model.k = K
     model.gravity = imu.gravity
     model.accel_noise, model.gyro_noise = imu.accel_noise_density**2, imu.gyro_noise_density**2
     model.accel_walk, model.gyro_walk = imu.accel_random_walk**2, imu.gyro_random_walk**2
@@ -52,10 +46,10 @@ def fill_model(model: np.record, anchors: Anchors, settings: EstimatorSettings) 
     model.anchor_bias_variance = (ANCHOR_BIAS_SHARE * uwb.bias_sigma) ** 2
 
 
-def _fill_lever_arms(model: np.record, settings: LeverArmSettings) -> None:
+def _fill_lever_arms(model: Record, settings: LeverArmSettings) -> None:
     values = np.reshape(settings.initial, (-1, 3))
     variances = np.broadcast_to(settings.sigma, values.size).reshape(-1, 3) ** 2
     if settings.tags:  # a tag that is not listed starts from the defaults
-        model.lever_arm_variances[:] = LeverArmSettings().sigma ** 2  # type: ignore[operator]
+        model.lever_arm_variances[:] = np.square(LeverArmSettings().sigma)
     listed = slice(len(settings.tags) or MAX_TAGS)
     model.lever_arms[listed], model.lever_arm_variances[listed] = values, variances

@@ -2,10 +2,8 @@
 
 import math
 
-import numpy as np
-
 from uwb_imu_fusion.estimation import geometry as geo
-from uwb_imu_fusion.estimation.compiled import kernel, record_type
+from uwb_imu_fusion.estimation.compiled import Record, kernel, record_type
 from uwb_imu_fusion.estimation.state import MAX_LINKS
 from uwb_imu_fusion.samples import Vector
 
@@ -17,7 +15,7 @@ SPHERES = record_type(count="i8", centres=("f8", (MAX_LINKS, 3)), radii=("f8", M
 
 
 @kernel
-def misfit(spheres: np.record, point: Vector) -> float:
+def misfit(spheres: Record, point: Vector) -> float:
     """A robust cost: each range adds from 0, if it fits, to 1."""
     total = 0.0
     for i in range(spheres.count):
@@ -27,7 +25,7 @@ def misfit(spheres: np.record, point: Vector) -> float:
 
 
 @kernel
-def _intersect(spheres: np.record, i: int, j: int, k: int) -> tuple[Vector, Vector]:
+def _intersect(spheres: Record, i: int, j: int, k: int) -> tuple[Vector, Vector]:
     """The two points on three spheres, as their midpoint and the offset to one; NaN for centres on a line."""
     origin = geo.vector(spheres.centres[i])
     a, b = geo.subtract(geo.vector(spheres.centres[j]), origin), geo.subtract(geo.vector(spheres.centres[k]), origin)
@@ -43,7 +41,7 @@ def _intersect(spheres: np.record, i: int, j: int, k: int) -> tuple[Vector, Vect
 
 
 @kernel
-def _refine(spheres: np.record, point: Vector) -> Vector:
+def _refine(spheres: Record, point: Vector) -> Vector:
     """Damped Gauss-Newton steps on the robust cost."""
     for _ in range(20):
         x, y, z = geo.scale(geo.AXES[0], 0.05), geo.scale(geo.AXES[1], 0.05), geo.scale(geo.AXES[2], 0.05)
@@ -61,7 +59,7 @@ def _refine(spheres: np.record, point: Vector) -> Vector:
 
 
 @kernel
-def locate(spheres: np.record, hint: Vector) -> tuple[Vector, float]:
+def locate(spheres: Record, hint: Vector) -> tuple[Vector, float]:
     """The position and its misfit, which is infinite if there is none. Of two mirror images, that nearer the hint."""
     best, cost, middle, offset = geo.ZERO, math.inf, geo.ZERO, geo.ZERO
     for i in range(spheres.count):

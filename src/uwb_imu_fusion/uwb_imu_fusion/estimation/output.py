@@ -1,11 +1,8 @@
 """From the filter's coordinates to the IMU's pose and twist at an IMU stamp."""
 
-import numpy as np
-
 from uwb_imu_fusion.estimation import geometry as geo
 from uwb_imu_fusion.estimation import kalman
-from uwb_imu_fusion.estimation.compiled import kernel
-from uwb_imu_fusion.estimation.heading import UNKNOWN_VARIANCE
+from uwb_imu_fusion.estimation.compiled import Record, kernel
 from uwb_imu_fusion.estimation.state import (
     ANTENNA,
     ATTITUDE,
@@ -23,12 +20,14 @@ POSITION, ROTATION, BODY_VELOCITY = 0, 3, 6  # rows of the output's Jacobian
 
 
 @kernel
-def write_jacobian(mean: np.record, jacobian: Array) -> None:
+def write_jacobian(nominal: Record, jacobian: Array) -> None:
     """How the IMU's position, attitude and body-frame velocity depend on the error state."""
-    rotation = geo.matrix(geo.quaternion(mean.orientation))
-    arm, velocity = geo.rotate(rotation, geo.read(mean.x, LEVER_ARM)), geo.read(mean.x, VELOCITY)
-    turn_rate = geo.vector(mean.turn_rate)
-    body_acceleration = geo.unrotate(rotation, geo.add(geo.vector(mean.acceleration), geo.cross(velocity, turn_rate)))
+    rotation = geo.matrix(geo.quaternion(nominal.orientation))
+    arm, velocity = geo.rotate(rotation, geo.read(nominal.x, LEVER_ARM)), geo.read(nominal.x, VELOCITY)
+    turn_rate = geo.vector(nominal.turn_rate)
+    body_acceleration = geo.unrotate(
+        rotation, geo.add(geo.vector(nominal.acceleration), geo.cross(velocity, turn_rate))
+    )
     for row in range(MOVING):
         for column in range(CORE):
             jacobian[row, column] = 0.0
@@ -45,36 +44,37 @@ def write_jacobian(mean: np.record, jacobian: Array) -> None:
 
 
 @kernel
-def write_motion(h: np.record, rival_variance: float, step: np.record, scratch: np.record, motion: np.record) -> None:
+def write_motion(h: Record, books: Record, step: Record, scratch: Record, motion: Record) -> None:
     """Fill a MOTION record, all but its phase and resets."""
-    mean, p = h.mean, h.covariance
-    rotation = geo.matrix(geo.quaternion(mean.orientation))
-    arm, velocity = geo.rotate(rotation, geo.read(mean.x, LEVER_ARM)), geo.read(mean.x, VELOCITY)
-    motion.stamp, motion.time_offset = step.stamp, mean.x[TIME_OFFSET]
-    geo.write(motion.position, 0, geo.subtract(geo.read(mean.x, ANTENNA), arm))
-    geo.write_quaternion(motion.orientation, geo.quaternion(mean.orientation))
+    nominal, p = h.nominal, h.covariance
+    rotation = geo.matrix(geo.quaternion(nominal.orientation))
+    arm, velocity = geo.rotate(rotation, geo.read(nominal.x, LEVER_ARM)), geo.read(nominal.x, VELOCITY)
+    motion.stamp, motion.time_offset = step.stamp, nominal.x[TIME_OFFSET]
+    geo.write(motion.position, 0, geo.subtract(geo.read(nominal.x, ANTENNA), arm))
+    geo.write_quaternion(motion.orientation, geo.quaternion(nominal.orientation))
     geo.write(motion.velocity, 0, velocity)
     geo.write(motion.body_velocity, 0, geo.unrotate(rotation, velocity))
-    geo.write(motion.angular_velocity, 0, geo.subtract(geo.vector(step.gyro), geo.read(mean.x, GYRO_BIAS)))
+    geo.write(motion.angular_velocity, 0, geo.subtract(geo.vector(step.gyro), geo.read(nominal.x, GYRO_BIAS)))
 
-    write_jacobian(mean, scratch.jacobian)
+    write_jacobian(nominal, scratch.jacobian)
     kalman.multiply_covariance(h, scratch)
     pose, twist, jacobian = motion.pose_covariance, motion.twist_covariance, scratch.jacobian
     for i in range(6):
         for j in range(i + 1):
-            rivals = rival_variance * jacobian[i, HEADING] * jacobian[j, HEADING]
+            rivals = books.rival_position[i, j] if i < ROTATION else 0.0
             pose[i, j] = pose[j, i] = kalman.sandwich(scratch, i, j) + rivals
+    pose[ROTATION + 2, ROTATION + 2] += books.rival_heading
     for i in range(3):
         row = BODY_VELOCITY + i
         for j in range(3):
             twist[i, 3 + j] = twist[3 + j, i] = -scratch.product[row, GYRO_BIAS + j]
             twist[3 + i, 3 + j] = p[GYRO_BIAS + i, GYRO_BIAS + j]
         for j in range(i + 1):
-            rivals = rival_variance * jacobian[row, HEADING] * jacobian[BODY_VELOCITY + j, HEADING]
+            rivals = books.rival_heading * jacobian[row, HEADING] * jacobian[BODY_VELOCITY + j, HEADING]
             twist[i, j] = twist[j, i] = kalman.sandwich(scratch, row, BODY_VELOCITY + j) + rivals
         twist[3 + i, 3 + i] += step.gyro_noise / step.dt
     # A large heading error also moves the IMU towards the antenna and past it, which no Jacobian shows.
-    bend = min(0.75 * min(p[HEADING, HEADING] + rival_variance, UNKNOWN_VARIANCE) ** 2, 1.5)
+    bend = min(0.75 * p[HEADING, HEADING] ** 2, 1.5)
     for i in range(2):
         for j in range(2):
             pose[i, j] += bend * (arm[i] * arm[j])

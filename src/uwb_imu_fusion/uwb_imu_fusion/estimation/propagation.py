@@ -4,12 +4,10 @@ Acceleration shows the heading, rotation shows the lever arm, and a change of th
 would seem to do the same, so each of these couplings enters the Jacobian only while its signal stands clear of noise.
 """
 
-import numpy as np
-
 from uwb_imu_fusion.estimation import geometry as geo
 from uwb_imu_fusion.estimation import kalman
-from uwb_imu_fusion.estimation.compiled import kernel
-from uwb_imu_fusion.estimation.imu_signal import MIDDLE, gate, share
+from uwb_imu_fusion.estimation.compiled import Record, kernel
+from uwb_imu_fusion.estimation.imu_signal import MIDDLE, POWER_MEMORY, gate, share
 from uwb_imu_fusion.estimation.state import (
     ACCEL_BIAS,
     ANTENNA,
@@ -24,15 +22,13 @@ from uwb_imu_fusion.estimation.state import (
 )
 from uwb_imu_fusion.samples import Array, Vector
 
+MOTION_MEMORY = 0.5  # s for which an error that the Jacobian leaves out keeps its direction
 REST_GATE = 16.0  # chi-square of one axis
 
 
 @kernel
-def propagate(h: np.record, before: np.record, step: np.record, model: np.record, scratch: np.record) -> None:
-    if h.mean.pending_turn != 0.0:
-        kalman.turn_tilt(h, h.mean.pending_turn)
-        h.mean.pending_turn = 0.0
-    integrate(h.mean, before, step, model, scratch.jacobian)
+def propagate(h: Record, before: Record, step: Record, model: Record, scratch: Record) -> None:
+    integrate(h.nominal, before, step, model, scratch.jacobian)
     kalman.transform(h, scratch)
     _add_noise(h, step, model)
     _weigh_motion(h, step, model)
@@ -41,15 +37,15 @@ def propagate(h: np.record, before: np.record, step: np.record, model: np.record
 
 
 @kernel
-def integrate(mean: np.record, before: np.record, step: np.record, model: np.record, jacobian: Array) -> None:
+def integrate(nominal: Record, before: Record, step: Record, model: Record, jacobian: Array) -> None:
     """Advance the mean by the trapezoidal rule, and write the first rows of the error's transition matrix."""
-    x, dt = mean.x, step.dt
+    x, dt = nominal.x, step.dt
     accel_bias, gyro_bias, lever_arm = geo.read(x, ACCEL_BIAS), geo.read(x, GYRO_BIAS), geo.read(x, LEVER_ARM)
     rate = geo.subtract(geo.blend(geo.vector(before.gyro), geo.vector(step.gyro), 0.5), gyro_bias)
-    old = geo.matrix(geo.quaternion(mean.orientation))
-    turned = geo.multiply(geo.quaternion(mean.orientation), geo.exponential(geo.scale(rate, dt)))
-    geo.write_quaternion(mean.orientation, turned)
-    new = geo.matrix(geo.quaternion(mean.orientation))
+    old = geo.matrix(geo.quaternion(nominal.orientation))
+    turned = geo.multiply(geo.quaternion(nominal.orientation), geo.exponential(geo.scale(rate, dt)))
+    geo.write_quaternion(nominal.orientation, turned)
+    new = geo.matrix(geo.quaternion(nominal.orientation))
 
     old_force = geo.rotate(old, geo.subtract(geo.vector(before.accel), accel_bias))
     new_force = geo.rotate(new, geo.subtract(geo.vector(step.accel), accel_bias))
@@ -61,10 +57,10 @@ def integrate(mean: np.record, before: np.record, step: np.record, model: np.rec
     geo.write(x, ANTENNA, geo.add_scaled(geo.add(geo.read(x, ANTENNA), swing), mean_velocity, dt))
     geo.write(x, VELOCITY, geo.add_scaled(velocity, geo.subtract(force, gravity), dt))
     smooth_force = geo.rotate(new, geo.subtract(geo.vector(step.smooth_accel), accel_bias))
-    geo.write(mean.acceleration, 0, geo.subtract(smooth_force, gravity))
-    geo.write(mean.turn_rate, 0, geo.rotate(new, geo.subtract(geo.vector(step.smooth_gyro), gyro_bias)))
+    geo.write(nominal.acceleration, 0, geo.subtract(smooth_force, gravity))
+    geo.write(nominal.turn_rate, 0, geo.rotate(new, geo.subtract(geo.vector(step.smooth_gyro), gyro_bias)))
 
-    accelerating, turning = gate(mean.acceleration_power), gate(mean.turn_power)
+    accelerating, turning = gate(nominal.acceleration_power), gate(nominal.turn_power)
     force = (accelerating * force[0], accelerating * force[1], force[2])
     for row in range(MOVING):
         for column in range(CORE):
@@ -99,51 +95,53 @@ def _set_column(
 
 
 @kernel
-def _add_noise(h: np.record, step: np.record, model: np.record) -> None:
-    p, dt, mean = h.covariance, step.dt, h.mean
+def _add_noise(h: Record, step: Record, model: Record) -> None:
+    p, dt, nominal = h.covariance, step.dt, h.nominal
     # A heading error turns the acceleration. The Jacobian leaves out what the gate holds back, and the second order.
     heading = min(p[HEADING, HEADING], 2.0)
-    unmodelled = heading * (1.0 - gate(mean.acceleration_power)) ** 2 + model.k[4] * heading * heading
-    sideways = unmodelled * (mean.slow_acceleration[0] ** 2 + mean.slow_acceleration[1] ** 2) * model.k[5]
-    arm = geo.read(mean.x, LEVER_ARM)
+    unmodelled = heading * (1.0 - gate(nominal.acceleration_power)) ** 2 + 0.75 * heading * heading
+    sideways = unmodelled * (nominal.slow_acceleration[0] ** 2 + nominal.slow_acceleration[1] ** 2) * MOTION_MEMORY
+    # So it does of the time offset, whose second order bends the readings.
+    bend = 0.25 / MOTION_MEMORY * p[TIME_OFFSET, TIME_OFFSET] ** 2
+    arm = geo.read(nominal.x, LEVER_ARM)
     for i in range(3):
-        push = (step.accel_noise + (sideways if i < 2 else 0.0)) * dt
+        push = (step.accel_noise + bend * step.jerk_power + (sideways if i < 2 else 0.0)) * dt
         p[ANTENNA + i, ANTENNA + i] += push * dt * dt / 3.0 + step.gyro_noise * dt * geo.dot(arm, arm)
         p[ANTENNA + i, VELOCITY + i] += push * dt / 2.0
         p[VELOCITY + i, ANTENNA + i] += push * dt / 2.0
         p[VELOCITY + i, VELOCITY + i] += push
-        p[ATTITUDE + i, ATTITUDE + i] += step.gyro_noise * dt
+        p[ATTITUDE + i, ATTITUDE + i] += (step.gyro_noise + bend * step.spin_up_power) * dt
         p[ACCEL_BIAS + i, ACCEL_BIAS + i] += model.accel_walk * dt
         p[GYRO_BIAS + i, GYRO_BIAS + i] += model.gyro_walk * dt
 
 
 @kernel
-def _weigh_motion(h: np.record, step: np.record, model: np.record) -> None:
+def _weigh_motion(h: Record, step: Record, model: Record) -> None:
     """Compare horizontal acceleration and rotation with what noise and the filter's own errors would give."""
-    p, mean, quick, slow = h.covariance, h.mean, share(step.dt, MIDDLE), share(step.dt, model.k[6])
-    acceleration = geo.blend(geo.vector(mean.slow_acceleration), geo.vector(mean.acceleration), quick)
-    turn_rate = geo.blend(geo.vector(mean.slow_turn_rate), geo.vector(mean.turn_rate), quick)
-    geo.write(mean.slow_acceleration, 0, acceleration)
-    geo.write(mean.slow_turn_rate, 0, turn_rate)
-    rotation, g = geo.matrix(geo.quaternion(mean.orientation)), model.gravity
+    p, nominal, quick, slow = h.covariance, h.nominal, share(step.dt, MIDDLE), share(step.dt, POWER_MEMORY)
+    acceleration = geo.blend(geo.vector(nominal.slow_acceleration), geo.vector(nominal.acceleration), quick)
+    turn_rate = geo.blend(geo.vector(nominal.slow_turn_rate), geo.vector(nominal.turn_rate), quick)
+    geo.write(nominal.slow_acceleration, 0, acceleration)
+    geo.write(nominal.slow_turn_rate, 0, turn_rate)
+    rotation, g = geo.matrix(geo.quaternion(nominal.orientation)), model.gravity
     doubt = step.accel_noise / MIDDLE
     for axis, tilt, factor in ((0, ATTITUDE + 1, g), (1, ATTITUDE, -g)):  # its error is factor * tilt - R bias
         doubt += g * g * p[tilt, tilt] - 2.0 * factor * geo.dot(rotation[axis], geo.read(p[tilt], ACCEL_BIAS))
         for i in range(3):
             doubt += rotation[axis][i] * geo.dot(rotation[axis], geo.read(p[ACCEL_BIAS + i], ACCEL_BIAS))
-    power = min((acceleration[0] ** 2 + acceleration[1] ** 2) / doubt * model.k[7], 100.0)
-    mean.acceleration_power += slow * (power - mean.acceleration_power)
+    power = min((acceleration[0] ** 2 + acceleration[1] ** 2) / doubt, 100.0)
+    nominal.acceleration_power += slow * (power - nominal.acceleration_power)
     doubt = 1.5 * step.gyro_noise / MIDDLE + kalman.trace(h, GYRO_BIAS)
-    mean.turn_power += slow * (min(geo.dot(turn_rate, turn_rate) / doubt, 100.0) - mean.turn_power)
+    nominal.turn_power += slow * (min(geo.dot(turn_rate, turn_rate) / doubt, 100.0) - nominal.turn_power)
 
 
 @kernel
-def _learn_gyro_bias(h: np.record, step: np.record, scratch: np.record) -> None:
+def _learn_gyro_bias(h: Record, step: Record, scratch: Record) -> None:
     """Without rotation the gyro reads its bias. This keeps a known heading through a long wait on the ground."""
     for axis in range(3):
         kalman.clear_row(h, scratch)
         scratch.row[GYRO_BIAS + axis] = 1.0
         variance = kalman.project(h, scratch) + step.rest_variance
-        innovation = step.rest_gyro[axis] - h.mean.x[GYRO_BIAS + axis]
+        innovation = step.rest_gyro[axis] - h.nominal.x[GYRO_BIAS + axis]
         if innovation * innovation < REST_GATE * variance:
             kalman.correct(h, scratch, innovation / variance, 1.0 / variance)

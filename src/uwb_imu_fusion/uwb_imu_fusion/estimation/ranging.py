@@ -1,12 +1,11 @@
 """What a range says, and the update of one hypothesis by it."""
 
 import math
-
-import numpy as np
+from typing import NamedTuple
 
 from uwb_imu_fusion.estimation import geometry as geo
 from uwb_imu_fusion.estimation import kalman
-from uwb_imu_fusion.estimation.compiled import kernel
+from uwb_imu_fusion.estimation.compiled import Record, kernel
 from uwb_imu_fusion.estimation.imu_signal import gate
 from uwb_imu_fusion.estimation.state import (
     ANTENNA,
@@ -20,15 +19,28 @@ from uwb_imu_fusion.estimation.state import (
 )
 from uwb_imu_fusion.samples import Array, Vector
 
+# Odds that a range which fits perfectly is an outlier all the same. Obstacles only ever lengthen the path.
+ODDS = 0.003
+LONG_ODDS, LEARNT_ODDS = 0.02, 2.0  # added for a long range; the second times the link's recent share of long outliers
+NOISE_PER_SCATTER = 0.5  # white variance, for each unit of the innovations' variance
+STATELESS_NOISE = 10.0  # ranges that share one slow error, which counts as white on a link without states
+
+
+class Outcome(NamedTuple):
+    residual: float  # m, less the common bias
+    innovation: float  # m, less the link's own errors too
+    surprise: float  # the innovation's chi-square
+    weight: float  # the chance that the range is no outlier
+
 
 @kernel
-def predict(mean: np.record, anchor: Vector, lever_index: int, ahead: float, row: Array) -> float:
-    """The distance from an antenna to an anchor, `ahead` seconds after the mean's stamp. Fills a zeroed Jacobian row."""
-    x, rotation = mean.x, geo.matrix(geo.quaternion(mean.orientation))
+def predict(nominal: Record, anchor: Vector, lever_index: int, ahead: float, row: Array) -> float:
+    """The distance from an antenna to an anchor, `ahead` seconds after the state's stamp. Fills a zeroed row."""
+    x, rotation = nominal.x, geo.matrix(geo.quaternion(nominal.orientation))
     first_arm, arm = geo.rotate(rotation, geo.read(x, LEVER_ARM)), geo.rotate(rotation, geo.read(x, lever_index))
-    turn = geo.scale(geo.vector(mean.turn_rate), ahead * gate(mean.turn_power))
+    turn = geo.scale(geo.vector(nominal.turn_rate), ahead * gate(nominal.turn_power))
     offset = geo.add(geo.subtract(arm, first_arm), geo.cross(turn, arm))
-    velocity = geo.add_scaled(geo.read(x, VELOCITY), geo.vector(mean.acceleration), ahead / 2)
+    velocity = geo.add_scaled(geo.read(x, VELOCITY), geo.vector(nominal.acceleration), ahead / 2)
     line = geo.subtract(geo.add_scaled(geo.add(geo.read(x, ANTENNA), offset), velocity, ahead), anchor)
     distance = max(geo.norm(line), 1e-6)
     sight = geo.scale(line, 1.0 / distance)
@@ -46,38 +58,31 @@ def predict(mean: np.record, anchor: Vector, lever_index: int, ahead: float, row
 
 
 @kernel
-def update(
-    h: np.record, books: np.record, link: np.record, believe: bool, model: np.record, scratch: np.record
-) -> tuple[float, float, float]:
-    """Apply the link's newest range. Returns the chance that it was no outlier, the innovation and the residual.
-
-    The range is either good or an outlier, which is far more often long than short. The update is the mean and
-    covariance of both cases together, so a doubtful range widens the covariance where a gate would lock it out.
-    """
-    x, row = h.mean.x, scratch.row
+def update(h: Record, books: Record, link: Record, believe: bool, model: Record, scratch: Record) -> Outcome:
+    """Apply the link's newest range, weighted by the chance that it is no outlier."""
+    x, row = h.nominal.x, scratch.row
     kalman.clear_row(h, scratch)
     ahead = link.stamp - books.stamp + x[TIME_OFFSET]
-    distance = predict(h.mean, geo.vector(model.anchors[link.anchor]), books.lever_arms[link.tag], ahead, row)
-    residual = link.distance - distance - x[RANGE_BIAS]
+    distance = predict(h.nominal, geo.vector(model.anchors[link.anchor]), books.lever_arms[link.tag], ahead, row)
+    innovation = residual = link.distance - distance - x[RANGE_BIAS]
     row[RANGE_BIAS] = 1.0
     # The sphere's curvature matters when the position is vague or the anchor near.
     noise = model.range_variance + 0.5 * (kalman.trace(h, ANTENNA) / max(distance, 0.5)) ** 2
-    innovation = residual
     if link.state:
         row[link.state + LINK_BIAS] = row[link.state + LINK_DRIFT] = 1.0
         innovation -= x[link.state + LINK_BIAS] + x[link.state + LINK_DRIFT]
-        if model.drift_variance > 0.0:
-            noise += model.k[10] * link.roughness
     else:
-        noise += 10.0 * (model.drift_variance + model.anchor_bias_variance)
+        noise += STATELESS_NOISE * (model.drift_variance + model.anchor_bias_variance)
+    odds = ODDS
+    if model.drift_variance > 0.0:  # multipath is expected, and each link is believed as far as it has earned
+        noise += NOISE_PER_SCATTER * link.roughness
+        odds += LONG_ODDS + LEARNT_ODDS * link.outlier_share if innovation > 0.0 else 0.0
     variance = kalman.project(h, scratch) + noise
     surprise = innovation * innovation / variance
-    good = math.exp(-0.5 * surprise) / math.sqrt(2.0 * math.pi * variance)
-    likelihood = good + (model.k[8] if innovation > 0.0 else model.k[9])
-    chance = good / likelihood
-    if believe:
-        h.mean.log_weight += math.log(likelihood) if books.hypotheses > 1 else 0.0
-        if chance > 1e-6:
-            shrink = chance * (1.0 - model.k[11] * (1.0 - chance) * surprise) / variance
-            kalman.correct(h, scratch, chance * innovation / variance, shrink)
-    return chance, innovation, residual
+    fit = math.exp(-0.5 * surprise)
+    weight = fit / (fit + odds)
+    if believe and books.hypotheses > 1:
+        h.nominal.log_weight += math.log((fit + odds) / math.sqrt(variance))
+    if believe and weight > 1e-6:
+        kalman.correct(h, scratch, weight * innovation / variance, weight / variance)
+    return Outcome(residual, innovation, surprise, weight)

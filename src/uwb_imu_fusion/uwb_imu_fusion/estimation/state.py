@@ -41,6 +41,8 @@ IMU_STEP = record_type(
     accel_change=VECTOR,  # since the step before, as far as it is motion and not noise
     gyro_change=VECTOR,
     mean_accel=VECTOR,  # over the last quarter second
+    jerk_power="f8",  # squared rate of change of the readings
+    spin_up_power="f8",
     accel_noise="f8",  # squared density
     gyro_noise="f8",
     rest_gyro=VECTOR,  # mean over a stretch without rotation that has just been confirmed
@@ -48,7 +50,7 @@ IMU_STEP = record_type(
     age="f8",  # s since the stream started
 )
 
-MEAN = record_type(
+NOMINAL = record_type(
     x=("f8", MAX_STATES),
     orientation=("f8", 4),  # IMU to world
     acceleration=VECTOR,  # m/s^2, world
@@ -58,13 +60,15 @@ MEAN = record_type(
     acceleration_power="f8",  # horizontal, in units of its own uncertainty
     turn_power="f8",
     pending_turn="f8",  # rad of heading correction that the covariance has yet to follow
+    carried_arms=("f8", (MAX_TAGS, 3)),  # the lever arms that the covariance has followed
     log_weight="f8",
+    log_prior="f8",
 )
 
 # A Gaussian belief. The filter holds several while the heading is open.
 HYPOTHESIS = record_type(
-    mean=MEAN,
-    size="i8",  # states in use
+    nominal=NOMINAL,
+    states="i8",  # in use
     covariance=("f8", (MAX_STATES, MAX_STATES)),
 )
 
@@ -85,7 +89,7 @@ LINK = record_type(
     distance="f8",
     odometer="f8",  # Books.odometer when its drift was last carried forward
     roughness="f8",  # m^2: how much its ranges scatter
-    innovation="f8",
+    outlier_share="f8",
 )
 
 ANCHOR_HEALTH = record_type(
@@ -110,6 +114,8 @@ BOOKS = record_type(
     heading_known="?",
     resets="i8",
     stamp="f8",  # IMU clock: the moment that the hypotheses describe
+    rival_heading="f8",  # what the rivals add to the best hypothesis's variances
+    rival_position=("f8", (3, 3)),
     next_step="i8",  # how many IMU steps and ranges have been taken in
     next_range="i8",
     last_used="f8",  # IMU clock, of the newest range that was believed

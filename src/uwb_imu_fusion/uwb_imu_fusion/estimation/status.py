@@ -11,6 +11,7 @@ import numpy as np
 
 from uwb_imu_fusion.estimate import AnchorStatus, Estimate, Phase, Scalar, Triple
 from uwb_imu_fusion.estimation import state as layout
+from uwb_imu_fusion.estimation.compiled import Record
 from uwb_imu_fusion.estimation.heading import UNKNOWN_VARIANCE
 from uwb_imu_fusion.estimation.intake import Drop
 from uwb_imu_fusion.estimation.timeline import CAPACITY
@@ -37,14 +38,23 @@ def _sigmas(covariance: Array) -> Array:
     return np.sqrt(np.maximum(covariance.diagonal(), 0.0))
 
 
-def read_estimate(engine: np.record, motion: np.record, names: Names) -> Estimate:
+def _best_with_rivals(state: Record) -> tuple[list[float], list[float]]:
+    """The best hypothesis's states, and their sigmas with the other hypotheses' disagreement added."""
+    bank, best = state["bank"][: state["books"]["hypotheses"]], state["books"]["best"]
+    means, variances = bank["nominal"], bank[best]["covariance"].diagonal()
+    if len(bank) > 1:
+        weights = np.exp(means["log_weight"] - means["log_weight"].max())
+        variances = variances + weights @ (means["x"] - means["x"][best]) ** 2 / weights.sum()
+    return means["x"][best].tolist(), np.sqrt(np.maximum(variances, 0.0)).tolist()
+
+
+def read_estimate(engine: Record, motion: Record, names: Names) -> Estimate:
     line = engine["line"]
     books, model = line["state"]["books"], line["model"]
-    best = line["state"]["bank"][books["best"]]
-    x, sigmas = best["mean"]["x"].tolist(), _sigmas(best["covariance"]).tolist()
+    x, sigmas = _best_with_rivals(line["state"])
 
     def triple(start: int) -> Triple:
-        return Triple(tuple(x[start : start + 3]), tuple(sigmas[start : start + 3]))
+        return Triple((x[start], x[start + 1], x[start + 2]), (sigmas[start], sigmas[start + 1], sigmas[start + 2]))
 
     phase = Phase(motion["phase"])
     pose, orientation, velocity_sigma = motion["pose_covariance"], motion["orientation"].tolist(), (UNKNOWN_SIGMA,) * 3
@@ -80,9 +90,7 @@ def read_estimate(engine: np.record, motion: np.record, names: Names) -> Estimat
     )
 
 
-def _anchors(
-    engine: np.record, names: Names, x: list[float], sigmas: list[float], now: float
-) -> dict[str, AnchorStatus]:
+def _anchors(engine: Record, names: Names, x: list[float], sigmas: list[float], now: float) -> dict[str, AnchorStatus]:
     books, count = engine["line"]["state"]["books"], len(names.anchors)
     in_view: dict[int, list[int]] = {}
     for anchor, start in books["links"][: books["link_count"]][["anchor", "state"]].tolist():
@@ -107,7 +115,7 @@ def _anchors(
     return statuses
 
 
-def _drops(engine: np.record, names: Names) -> dict[str, int]:
+def _drops(engine: Record, names: Names) -> dict[str, int]:
     anchors = engine["line"]["state"]["books"]["anchors"][: len(names.anchors)]
     drops = {reason.name.lower(): count for reason, count in zip(Drop, engine["intake"]["drops"].tolist(), strict=True)}
     drops |= {"range_outlier": int(anchors["outliers"].sum()), "range_repeated": int(anchors["repeats"].sum())}

@@ -6,11 +6,9 @@ runs forward again, so the order of arrival leaves no trace. The output is a cop
 
 import math
 
-import numpy as np
-
 from uwb_imu_fusion.estimate import Phase
-from uwb_imu_fusion.estimation import heading, kalman, method, output, propagation, startup
-from uwb_imu_fusion.estimation.compiled import copy_record, kernel, record_type
+from uwb_imu_fusion.estimation import kalman, method, output, propagation, startup
+from uwb_imu_fusion.estimation.compiled import Record, copy_record, kernel, record_type
 from uwb_imu_fusion.estimation.imu_signal import SIGNAL
 from uwb_imu_fusion.estimation.model import MODEL
 from uwb_imu_fusion.estimation.multilateration import SPHERES
@@ -47,25 +45,25 @@ _WAITING, _HEADING_UNKNOWN, _TRACKING, _COASTING = (int(phase) for phase in Phas
 
 
 @kernel
-def newest_step(line: np.record) -> np.record:
-    return line.steps[(line.step_count - 1) % CAPACITY]  # type: ignore[no-any-return]
+def newest_step(line: Record) -> Record:
+    return line.steps[(line.step_count - 1) % CAPACITY]
 
 
 @kernel
-def horizon(model: np.record) -> float:
+def horizon(model: Record) -> float:
     """How far behind the newest IMU stamp a range may lie, once the initial time offset is added to its stamp."""
     return MAX_LATENESS + OFFSET_REACH + max(-float(model.time_offset), 0.0)
 
 
 @kernel
-def _copy_filter(target: np.record, source: np.record) -> None:
+def _copy_filter(target: Record, source: Record) -> None:
     copy_record(target.books, source.books)
     for k in range(source.books.hypotheses):
-        kalman.copy_hypothesis(target.bank[k], source.bank[k], source.bank[k].size)
+        kalman.copy_hypothesis(target.bank[k], source.bank[k], source.bank[k].states)
 
 
 @kernel
-def forget_past(line: np.record) -> None:
+def forget_past(line: Record) -> None:
     """Make what has been applied final, after a change to the filter that no replay would repeat."""
     for k in range(CHECKPOINTS):
         line.checkpoints[k].books.next_range = -1
@@ -73,7 +71,7 @@ def forget_past(line: np.record) -> None:
 
 
 @kernel
-def restart(line: np.record) -> None:
+def restart(line: Record) -> None:
     """Drop all that is queued, and start again from the priors."""
     books = line.state.books
     startup.clear(line.state, line.model)
@@ -82,7 +80,7 @@ def restart(line: np.record) -> None:
 
 
 @kernel
-def _rewind(line: np.record, index: int) -> bool:
+def _rewind(line: Record, index: int) -> bool:
     """Take the filter back to before range number `index`, if a checkpoint allows it."""
     for back in range(1, CHECKPOINTS + 1):
         saved = line.checkpoints[(line.checkpoint_count - back) % CHECKPOINTS]
@@ -100,7 +98,7 @@ def _rewind(line: np.record, index: int) -> bool:
 
 
 @kernel
-def queue_range(line: np.record, stamp: float, tag: int, anchor: int, distance: float) -> bool:
+def queue_range(line: Record, stamp: float, tag: int, anchor: int, distance: float) -> bool:
     """Put a range in its place; returns False if that lies too far back."""
     index = line.range_count
     while index > max(line.first_range, line.range_count - CAPACITY + 1):
@@ -119,7 +117,7 @@ def queue_range(line: np.record, stamp: float, tag: int, anchor: int, distance: 
 
 
 @kernel
-def _advance(line: np.record, stamp: float, oldest_step: int) -> None:
+def _advance(line: Record, stamp: float, oldest_step: int) -> None:
     """Take IMU steps up to the first at or after `stamp`, and at least up to number `oldest_step`."""
     books = line.state.books
     while books.next_step < line.step_count and (books.stamp < stamp or books.next_step < oldest_step):
@@ -129,12 +127,12 @@ def _advance(line: np.record, stamp: float, oldest_step: int) -> None:
 
 
 @kernel
-def catch_up(line: np.record) -> None:
+def catch_up(line: Record) -> None:
     """Apply every range whose moment the IMU has reached."""
     state, books, model, now = line.state, line.state.books, line.model, newest_step(line).stamp
     while books.next_range < line.range_count:
         sample = line.ranges[books.next_range % CAPACITY]
-        learnt = state.bank[books.best].mean.x[TIME_OFFSET] - model.time_offset
+        learnt = state.bank[books.best].nominal.x[TIME_OFFSET] - model.time_offset
         moment = sample.stamp + model.time_offset + min(max(learnt, -OFFSET_REACH), OFFSET_REACH)
         if moment > now:
             break
@@ -152,7 +150,7 @@ def catch_up(line: np.record) -> None:
 
 
 @kernel
-def look_ahead(line: np.record, motion: np.record) -> bool:
+def look_ahead(line: Record, motion: Record) -> bool:
     """Write the motion at the newest IMU step; returns False while there is none."""
     state, books, newest = line.state, line.state.books, newest_step(line)
     motion.phase, motion.resets = _WAITING, books.resets
@@ -165,7 +163,7 @@ def look_ahead(line: np.record, motion: np.record) -> bool:
         before, step = line.steps[(line.ahead_step - 1) % CAPACITY], line.steps[line.ahead_step % CAPACITY]
         propagation.propagate(line.ahead, before, step, line.model, line.scratch)
         line.ahead_step += 1
-    output.write_motion(line.ahead, heading.rival_variance(state, line.model), newest, line.scratch, motion)
+    output.write_motion(line.ahead, books, newest, line.scratch, motion)
     # Ranges that are merely late, by their transport or by the time offset, are no outage.
     if newest.stamp - books.last_used > COAST_AFTER + max(-motion.time_offset, 0.0) + line.lateness:
         motion.phase = _COASTING

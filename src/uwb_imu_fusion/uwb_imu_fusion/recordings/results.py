@@ -13,14 +13,14 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.recordings.log import RunLog
 from uwb_imu_fusion.recordings.writing import tum_text
-from uwb_imu_fusion.settings.estimation import EstimatorSettings
+from uwb_imu_fusion.settings.estimation import ANCHOR_BIAS_SHARE, EstimatorSettings
 from uwb_imu_fusion.settings.files import dump_parameters, flatten
 from uwb_imu_fusion.textfiles import PathLike, write_atomically
 
 __all__ = ["RunLog", "write_calibration", "write_results"]
 
 SUMMARY_FORMAT = 1
-ANCHOR_BIAS_SHARE = 0.25  # of uwb.bias_sigma, by which one anchor's bias may differ
+
 _CONFIG_TITLE = "# Every setting of this run; to repeat it, pass this file to --config.\n"
 _CALIBRATION_TITLE = "# The calibration that a run ended with; pass it to --config after your other files.\n"
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
@@ -29,4 +29,4 @@ def parameter(
 ) -> T:
     """Declare a field of a settings section. The field's annotation is the parameter's type."""
     metadata: dict[str, Any] = {"spec": Spec(description, unit, low, high, choices)}
-    return cast(T, field(default=default, metadata=metadata))
+    return field(default=default, metadata=metadata)

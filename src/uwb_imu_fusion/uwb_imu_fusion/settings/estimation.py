@@ -6,14 +6,25 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.settings.declaration import parameter
 
 MAX_TAGS = 4
+ANCHOR_BIAS_SHARE = 0.15  # of uwb.bias_sigma, by which one anchor may differ; looser priors trade against height
 
 
 @dataclass(frozen=True)
 class ImuSettings:
     accel_noise_density: float = parameter(
-        0.03, "Accelerometer white noise.", unit="m/s^2/sqrt(Hz)", low=1e-6, high=10.0
+        0.02,
+        "Accelerometer white noise; more is assumed while the signal shows more.",
+        unit="m/s^2/sqrt(Hz)",
+        low=1e-6,
+        high=10.0,
     )
-    gyro_noise_density: float = parameter(0.003, "Gyro white noise.", unit="rad/s/sqrt(Hz)", low=1e-7, high=1.0)
+    gyro_noise_density: float = parameter(
+        0.001,
+        "Gyro white noise; more is assumed while the signal shows more.",
+        unit="rad/s/sqrt(Hz)",
+        low=1e-7,
+        high=1.0,
+    )
     accel_random_walk: float = parameter(0.001, "Accelerometer bias drift.", unit="m/s^3/sqrt(Hz)", low=0.0, high=1.0)
     gyro_random_walk: float = parameter(0.0001, "Gyro bias drift.", unit="rad/s^2/sqrt(Hz)", low=0.0, high=0.1)
     gravity: float = parameter(9.8, "Local gravity.", unit="m/s^2", low=9.7, high=9.9)
@@ -21,13 +32,17 @@ class ImuSettings:
 
 @dataclass(frozen=True)
 class UwbSettings:
-    range_sigma: float = parameter(0.06, "White range error.", unit="m", low=1e-3, high=10.0)
+    range_sigma: float = parameter(0.04, "White range error.", unit="m", low=1e-3, high=10.0)
     correlated_sigma: float = parameter(
-        0.1, "Slowly varying range error of each link; 0 removes it.", unit="m", low=0.0, high=10.0
+        0.05,
+        "Slowly varying range error of a clean link; one that scatters gets more. 0 takes all error as white.",
+        unit="m",
+        low=0.0,
+        high=10.0,
     )
     bias_sigma: float = parameter(
         0.2,
-        "Constant range error common to all anchors; each anchor may differ by a quarter of it. "
+        "Constant range error common to all anchors; each anchor may differ by 15% of it. "
         "0 holds the biases at their initial values.",
         unit="m",
         low=0.0,
@@ -58,7 +73,7 @@ class LeverArmSettings:
         high=10.0,
     )
     sigma: float | tuple[float, ...] = parameter(
-        0.2,
+        0.15,
         "Uncertainty of lever_arm.initial: one number, or one for each of its numbers; 0 holds the value fixed.",
         unit="m",
         low=0.0,

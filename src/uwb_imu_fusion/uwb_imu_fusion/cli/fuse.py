@@ -27,8 +27,8 @@ def command(path: Path, out_dir: Path, anchors_file: Path | None, config_files: 
     RECORDING is a folder with imu.csv, ranges.csv and anchors.csv. The results are trajectory.tum,
     calibration.yaml, config.yaml and summary.json.
     """
-    from uwb_imu_fusion.nodes.anchors import anchor_settings, anchors_from
     from uwb_imu_fusion.recordings import load_recording
+    from uwb_imu_fusion.recordings.anchor_parameters import anchor_settings, anchors_from
     from uwb_imu_fusion.recordings.results import write_results
     from uwb_imu_fusion.settings.files import load_settings
 

@@ -16,9 +16,9 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Phase
 from uwb_imu_fusion.estimation import Estimator
 from uwb_imu_fusion.nodes import topics, wire
-from uwb_imu_fusion.nodes.anchors import anchors_from
 from uwb_imu_fusion.nodes.base import BaseNode, Health, Watchdog
 from uwb_imu_fusion.nodes.messages import fill_filter_state, from_range_array, phase_label
+from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
 from uwb_imu_fusion.recordings.results import write_calibration
 from uwb_imu_fusion.samples import Anchors
 

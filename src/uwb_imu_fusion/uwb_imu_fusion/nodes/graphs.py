@@ -6,8 +6,8 @@ import json
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from uwb_imu_fusion.nodes.anchors import anchor_settings, anchors_from
 from uwb_imu_fusion.recordings import load_anchors, load_recording
+from uwb_imu_fusion.recordings.anchor_parameters import anchor_settings, anchors_from
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.settings.files import flatten, settings_from_flat
 from uwb_imu_fusion.settings.nodes import AnchorSettings

@@ -12,9 +12,9 @@ from uwb_imu_msgs.msg import FilterState
 
 from uwb_imu_fusion.estimate import MOTION, Estimate, Phase
 from uwb_imu_fusion.nodes import topics, wire
-from uwb_imu_fusion.nodes.anchors import anchor_settings
 from uwb_imu_fusion.nodes.base import BaseNode
 from uwb_imu_fusion.nodes.messages import from_filter_state
+from uwb_imu_fusion.recordings.anchor_parameters import anchor_settings
 from uwb_imu_fusion.recordings.results import RunLog, write_results
 from uwb_imu_fusion.samples import Anchors
 from uwb_imu_fusion.settings.nodes import PlaybackSettings

@@ -14,8 +14,8 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from uwb_imu_fusion.nodes.wire import MAX_STAMP
-from uwb_imu_fusion.offline.chunks import chunks
 from uwb_imu_fusion.recordings import Recording
+from uwb_imu_fusion.recordings.chunks import chunks
 from uwb_imu_fusion.samples import IMU_ACCEL, IMU_GYRO, IMU_STAMP, Array, ImuSample, Range, RangeTable
 
 MAX_GAP = 5.0  # s; a longer silence, or a jump of the clock either way, is not waited out

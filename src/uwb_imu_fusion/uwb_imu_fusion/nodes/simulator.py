@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from uwb_imu_fusion.estimate import Estimate, Phase
-from uwb_imu_fusion.nodes.anchors import anchors_from
 from uwb_imu_fusion.nodes.messages import phase_label
 from uwb_imu_fusion.nodes.playback import PlaybackNode
 from uwb_imu_fusion.recordings import Recording
+from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.simulation import Scenario, simulate
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from uwb_imu_fusion.estimation import Estimator
-from uwb_imu_fusion.offline.chunks import chunks
 from uwb_imu_fusion.recordings import Recording
+from uwb_imu_fusion.recordings.chunks import chunks
 from uwb_imu_fusion.recordings.log import RunLog
 from uwb_imu_fusion.settings.estimation import EstimatorSettings
 

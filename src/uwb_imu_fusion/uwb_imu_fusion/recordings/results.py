@@ -13,7 +13,8 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.recordings.log import RunLog
 from uwb_imu_fusion.recordings.writing import tum_text
-from uwb_imu_fusion.settings.estimation import ANCHOR_BIAS_SHARE, EstimatorSettings
+from uwb_imu_fusion.settings import Settings
+from uwb_imu_fusion.settings.estimation import ANCHOR_BIAS_SHARE
 from uwb_imu_fusion.settings.files import dump_parameters, flatten
 from uwb_imu_fusion.textfiles import PathLike, write_atomically
 
@@ -25,7 +26,7 @@ _CONFIG_TITLE = "# Every setting of this run; to repeat it, pass this file to --
 _CALIBRATION_TITLE = "# The calibration that a run ended with; pass it to --config after your other files.\n"
 
 
-def write_results(out_dir: PathLike, log: RunLog, settings: EstimatorSettings) -> None:
+def write_results(out_dir: PathLike, log: RunLog, settings: Settings) -> None:
     """Write trajectory.tum, calibration.yaml, config.yaml and summary.json."""
     if log.final is None:
         raise InputError("there are no results, because the run ended before its first estimate")
@@ -33,7 +34,8 @@ def write_results(out_dir: PathLike, log: RunLog, settings: EstimatorSettings) -
     config = folder / "config.yaml"
     if config.is_file() and not config.read_bytes().startswith(_CONFIG_TITLE.encode()):
         _keep_copy(config)
-    poses = np.column_stack([track["stamp"], track["position"], track["orientation"]])
+    stamps = track["stamp"] - (track["time_offset"] if settings.output.clock == "uwb" else 0.0)
+    poses = np.column_stack([stamps, track["position"], track["orientation"]])
     write_atomically(
         {
             folder / "trajectory.tum": tum_text(poses),

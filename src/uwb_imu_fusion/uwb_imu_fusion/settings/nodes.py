@@ -39,7 +39,9 @@ class FrameSettings:
 
 @dataclass(frozen=True)
 class OutputSettings:
-    clock: str = parameter("imu", "The sensor whose clock stamps odometry and tf.", choices=("imu", "uwb"))
+    clock: str = parameter(
+        "imu", "The sensor whose clock stamps odometry, tf and trajectory.tum.", choices=("imu", "uwb")
+    )
     calibration: str = parameter("calibration.yaml", "The file that the service save_calibration writes.")
     directory: str = parameter("", "The folder in which the player and the simulator leave results; empty for none.")
     headless: bool = parameter(False, "The simulator prints plain lines, even on a terminal.")

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from uwb_imu_fusion.offline.chunks import chunks
+from uwb_imu_fusion.recordings.chunks import chunks
 from uwb_imu_fusion.simulation import Scenario, simulate
 
 

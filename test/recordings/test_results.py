@@ -90,7 +90,7 @@ def test_a_calibration_loads_as_priors(tmp_path, estimate):
     assert settings.lever_arm.sigma == (0.01, 0.02, 1e-8, 0.2, 0.2, 0.2)
     assert (settings.time_offset.initial, settings.time_offset.sigma) == (-0.03, 0.0005)
     assert (settings.uwb.bias, settings.uwb.bias_anchors, settings.uwb.anchor_biases) == (0.1, ("007",), (0.01,))
-    assert settings.uwb.bias_sigma / 4 == 0.03
+    assert settings.uwb.bias_sigma * 0.15 == pytest.approx(0.03)
 
 
 def test_an_absurd_estimate_is_still_written(tmp_path, estimate):

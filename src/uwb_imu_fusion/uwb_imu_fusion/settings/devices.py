@@ -1,0 +1,8 @@
+"""The drivers' parameters."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class DeviceSettings:
+    """The sections that the drivers read."""

@@ -5,13 +5,13 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "uwb_imu_fusion"
-NODES = ("fusion", "monitor", "player", "simulator")
+NODES = ("bag_recorder", "bridge", "fusion", "imu_driver", "monitor", "player", "simulator", "uwb_driver")
 
 setup(
     name=NAME,
     version="0.1.0",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed"]},
+    package_data={NAME: ["py.typed", "report/*.html*"]},
     # `launch` and `config` are links to the top-level folders: colcon cannot install from outside a package.
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),

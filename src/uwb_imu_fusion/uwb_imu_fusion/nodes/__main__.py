@@ -8,7 +8,7 @@ from importlib import import_module
 
 from uwb_imu_fusion.errors import InputError
 
-NODES = ("fusion", "monitor", "player", "simulator")
+NODES = ("bag_recorder", "bridge", "fusion", "imu_driver", "monitor", "player", "simulator", "uwb_driver")
 
 
 def main(name: str) -> int:
@@ -19,14 +19,14 @@ def main(name: str) -> int:
     from uwb_imu_fusion.nodes.runtime import run
 
     try:
-        run(getattr(import_module(f"uwb_imu_fusion.nodes.{name}"), f"{name.title()}Node"))
+        run(getattr(import_module(f"uwb_imu_fusion.nodes.{name}"), f"{name.title().replace('_', '')}Node"))
     except InputError as error:
         print(f"{name}: {error}", file=sys.stderr)
         return 1
     return 0
 
 
-fusion, monitor, player, simulator = (partial(main, name) for name in NODES)  # colcon's executables
+globals().update({name: partial(main, name) for name in NODES})  # colcon's executables
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or sys.argv[1] not in NODES:

@@ -9,7 +9,7 @@ from uwb_imu_fusion.nodes.launching import PLAYBACK_ARGUMENTS, Arguments, descri
 def _graph(given: Arguments) -> Graph:
     return demo_graph(
         given.settings(),
-        anchors=given.path("anchors"),
+        given.options(),
         out=given.path("out"),
         rate=given.number("rate"),
         duration=given.number("duration"),

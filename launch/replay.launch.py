@@ -13,7 +13,7 @@ def _graph(given: Arguments) -> Graph:
         raise InputError("there is nothing to play; add recording:=PATH")
     return replay_graph(
         given.settings(),
-        anchors=given.path("anchors"),
+        given.options(),
         out=given.path("out"),
         rate=given.number("rate"),
         recording=recording,

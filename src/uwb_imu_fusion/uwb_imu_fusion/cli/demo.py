@@ -7,8 +7,8 @@ from pathlib import Path
 
 import click
 
+from uwb_imu_fusion.cli.graph_options import rate_option, record_option, rviz_option
 from uwb_imu_fusion.cli.options import anchors_option, config_option, out_option
-from uwb_imu_fusion.cli.replay import rate_option
 
 
 @click.command("demo")
@@ -18,6 +18,8 @@ from uwb_imu_fusion.cli.replay import rate_option
 @out_option(required=False)
 @anchors_option
 @config_option
+@record_option
+@rviz_option
 def command(
     headless: bool,
     duration: float | None,
@@ -25,16 +27,19 @@ def command(
     out_dir: Path | None,
     anchors_file: Path | None,
     config_files: tuple[Path, ...],
+    record: Path | None,
+    rviz: bool,
 ) -> int:
     """Fly a simulated drone through the ROS nodes.
 
     The filter finds the lever arm and the time offset in flight, and they are shown beside the true values.
     """
-    from uwb_imu_fusion.nodes.graphs import demo_graph
+    from uwb_imu_fusion.nodes.graphs import Options, demo_graph
     from uwb_imu_fusion.nodes.supervisor import supervise
     from uwb_imu_fusion.settings.files import load_settings
 
     settings = load_settings(*config_files)
     if headless:
         settings = replace(settings, output=replace(settings.output, headless=True))
-    return supervise(demo_graph(settings, anchors=anchors_file, out=out_dir, rate=rate, duration=duration))
+    options = Options(anchors_file, record, rviz)
+    return supervise(demo_graph(settings, options, out=out_dir, rate=rate, duration=duration))

@@ -63,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             raise
         _fail(
             f"this command needs ROS 2, and {package} is missing; source a workspace built with colcon, "
-            "or run 'make setup' in the checkout (Linux x86-64). 'fuse' and 'simulate' work without ROS"
+            "or run 'make setup' in the checkout (Linux x86-64). Only 'demo', 'replay' and 'drone' need it"
         )
 
 

@@ -6,9 +6,8 @@ from pathlib import Path
 
 import click
 
+from uwb_imu_fusion.cli.graph_options import rate_option, record_option, rviz_option
 from uwb_imu_fusion.cli.options import PATH, anchors_option, config_option, out_option
-
-rate_option = click.option("--rate", type=float, metavar="X", help="Speed; 1, the default, is real time.")
 
 
 @click.command("replay")
@@ -17,16 +16,25 @@ rate_option = click.option("--rate", type=float, metavar="X", help="Speed; 1, th
 @out_option(required=False)
 @anchors_option
 @config_option
+@record_option
+@rviz_option
 def command(
-    path: Path, rate: float | None, out_dir: Path | None, anchors_file: Path | None, config_files: tuple[Path, ...]
+    path: Path,
+    rate: float | None,
+    out_dir: Path | None,
+    anchors_file: Path | None,
+    config_files: tuple[Path, ...],
+    record: Path | None,
+    rviz: bool,
 ) -> int:
     """Play a recording through the ROS nodes, on its own clock.
 
     No message is lost at any rate: where the machine cannot keep up, playback slows down.
     """
-    from uwb_imu_fusion.nodes.graphs import replay_graph
+    from uwb_imu_fusion.nodes.graphs import Options, replay_graph
     from uwb_imu_fusion.nodes.supervisor import supervise
     from uwb_imu_fusion.settings.files import load_settings
 
     settings = load_settings(*config_files)
-    return supervise(replay_graph(settings, anchors=anchors_file, out=out_dir, rate=rate, recording=path))
+    options = Options(anchors_file, record, rviz)
+    return supervise(replay_graph(settings, options, out=out_dir, rate=rate, recording=path))

@@ -11,16 +11,18 @@ from sensor_msgs.msg import Imu
 from std_msgs.msg import UInt64MultiArray
 from std_srvs.srv import Trigger
 from uwb_imu_msgs.msg import FilterState, RangeArray
+from visualization_msgs.msg import MarkerArray
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Phase
 from uwb_imu_fusion.estimation import Estimator
-from uwb_imu_fusion.nodes import topics, wire
+from uwb_imu_fusion.nodes import radio_anchors, topics, wire
 from uwb_imu_fusion.nodes.base import BaseNode, Health, Watchdog
 from uwb_imu_fusion.nodes.messages import fill_filter_state, from_range_array, phase_label
 from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
 from uwb_imu_fusion.recordings.results import write_calibration
 from uwb_imu_fusion.samples import Anchors
+from uwb_imu_fusion.settings.devices import check_anchor_source
 
 SLOW_START = 4.0  # s; loading the kernels from the cache takes far less
 STATE_PERIOD = 0.1  # s of IMU time
@@ -32,7 +34,7 @@ class FusionNode(BaseNode):
         super().__init__("fusion")
         anchors = anchors_from(self.settings.anchors)
         if not anchors:
-            raise InputError("no anchors are given; set anchors.file, or anchors.ids and anchors.positions")
+            check_anchor_source(self.settings.uwb_driver)
         self._estimator = self._load_estimator(anchors)  # before the subscriptions, so that no samples queue up
 
         frames = self.settings.frames
@@ -52,6 +54,10 @@ class FusionNode(BaseNode):
         imu = self.create_subscription(Imu, topics.IMU, self._on_imu, inputs, raw=True)
         ranges = self.create_subscription(RangeArray, topics.RANGES, self._on_ranges, inputs)
         self._imu_watchdog, self._range_watchdog = Watchdog(imu, self.settings), Watchdog(ranges, self.settings)
+        self._anchors = dict(anchors)
+        self._anchor_problems: dict[str, str] = {}
+        if not anchors:
+            self.create_subscription(MarkerArray, radio_anchors.TOPIC, self._on_anchors, topics.LATCHED)
         self.create_service(Trigger, "~/reset", self._reset)
         self.create_service(Trigger, "~/save_calibration", self._save_calibration)
         self.every(IDLE_PERIOD, self._publish_state_if_idle)
@@ -86,6 +92,16 @@ class FusionNode(BaseNode):
         self._range_count += len(message.ranges)
         self._handled += 1
         self._report_progress()
+
+    def _on_anchors(self, message: MarkerArray) -> None:
+        for anchor, position in radio_anchors.from_markers(message).items():
+            try:
+                if self._anchors.get(anchor) != position:
+                    self._estimator.add_anchor(anchor, position)
+                    self._anchors[anchor] = position
+                    self.get_logger().info(f"the radio puts anchor {anchor} at {position}")
+            except InputError as error:
+                self._anchor_problems["radio anchors"] = str(error)
 
     def _report_progress(self) -> None:
         if self._progress is not None:
@@ -124,7 +140,10 @@ class FusionNode(BaseNode):
         estimate = self._estimator.estimate()
         phase = phase_label(estimate.phase)
         problems = self._imu_watchdog.problems(self._imu_count) | self._range_watchdog.problems(self._range_count)
+        if self._range_count and not self._anchors:
+            problems["no anchors"] = "the radio reports no anchor's position; enter them there, or set anchors.file"
         failed = bool(problems)
+        problems |= self._anchor_problems
         if estimate.phase == Phase.COASTING:
             problems["coasting"] = "no usable ranges: the IMU alone carries the estimate"
         values = {

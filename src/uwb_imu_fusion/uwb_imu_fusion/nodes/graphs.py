@@ -3,36 +3,45 @@
 from __future__ import annotations
 
 import json
+import os
+import shutil
+import sys
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from pathlib import Path
 
+from uwb_imu_fusion.devices.ports import Address
+from uwb_imu_fusion.devices.registry import DEVICES
+from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings import load_anchors, load_recording
 from uwb_imu_fusion.recordings.anchor_parameters import anchor_settings, anchors_from
 from uwb_imu_fusion.settings import Settings
+from uwb_imu_fusion.settings.devices import ROS_NAME, check_anchor_source, check_driver
 from uwb_imu_fusion.settings.files import flatten, settings_from_flat
 from uwb_imu_fusion.settings.nodes import AnchorSettings
 from uwb_imu_fusion.simulation import Scenario
 
 # Made-up and replayed flights must not reach a real drone on the network. A value set by the user wins.
 LOCAL_ONLY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+RESTART_PAUSE = 1.0  # s
+RVIZ_LAYOUT = "uwb_imu_fusion.rviz"
+DRIVER_TOPICS = {"uwb_driver": "uwb/ranges", "imu_driver": "imu/data_raw"}
+
+
+class OnExit(Enum):
+    """What the end of one process means for the graph."""
+
+    FAIL = auto()
+    END = auto()  # when it has done its work, so have the others
+    RESTART = auto()
+    CARRY_ON = auto()
 
 
 @dataclass(frozen=True)
 class NodeSpec:
-    name: str  # of the node, and of its module
-    settings: Settings
-    use_sim_time: bool = False
-    ends_graph: bool = False  # when it has done its work, so have the others
-
-    def arguments(self) -> list[str]:
-        """What follows the Python interpreter on the node's command line."""
-        defaults = flatten(Settings())
-        changed = {name: value for name, value in flatten(self.settings).items() if value != defaults[name]}
-        arguments = ["-m", "uwb_imu_fusion.nodes", self.name, "--ros-args"]
-        for name, value in {**changed, "use_sim_time": self.use_sim_time}.items():
-            # JSON quotes every string, so ROS does not take the id 007 or 1e3 for a number.
-            arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
-        return arguments
+    name: str
+    command: tuple[str, ...]  # ends within --ros-args
+    on_exit: OnExit
 
 
 @dataclass(frozen=True)
@@ -41,33 +50,123 @@ class Graph:
     environment: dict[str, str]  # defaults for variables that are not set
 
 
+@dataclass(frozen=True)
+class Options:
+    """What every graph takes beside the settings."""
+
+    anchors: Path | None = None
+    record: Path | None = None
+    rviz: bool = False
+
+
 def demo_graph(
-    settings: Settings, *, anchors: Path | None, out: Path | None, rate: float | None, duration: float | None
+    settings: Settings, options: Options, *, out: Path | None, rate: float | None, duration: float | None
 ) -> Graph:
-    layout = load_anchors(anchors) if anchors else anchors_from(settings.anchors) or Scenario().anchors
-    settings = _playing(replace(settings, anchors=anchor_settings(layout)), out, rate=rate, duration=duration)
-    nodes = (NodeSpec("simulator", settings, ends_graph=True), *_estimating(settings, use_sim_time=False))
-    return Graph(nodes, LOCAL_ONLY)
+    layout = load_anchors(options.anchors) if options.anchors else anchors_from(settings.anchors) or Scenario().anchors
+    settings = _playing(replace(settings, anchors=anchor_settings(layout)), options, out, rate=rate, duration=duration)
+    return Graph((_node("simulator", settings, OnExit.END), *_estimating(settings, options, ())), LOCAL_ONLY)
 
 
 def replay_graph(
-    settings: Settings, *, anchors: Path | None, out: Path | None, rate: float | None, recording: Path
+    settings: Settings, options: Options, *, out: Path | None, rate: float | None, recording: Path
 ) -> Graph:
+    anchors = options.anchors
     configured = {} if anchors else anchors_from(settings.anchors)
-    layout = load_recording(recording, anchors, configured_anchors=configured).anchors
-    settings = _playing(settings, out, rate=rate, recording=str(recording))
+    layout = load_recording(recording, anchors, configured_anchors=configured, settings=settings).anchors
+    settings = _playing(settings, options, out, rate=rate, recording=str(recording))
     player = replace(settings, anchors=AnchorSettings(file=str(anchors)) if anchors else anchor_settings(configured))
-    others = _estimating(replace(settings, anchors=anchor_settings(layout)), use_sim_time=True)
-    return Graph((NodeSpec("player", player, ends_graph=True), *others), LOCAL_ONLY)
+    others = _estimating(replace(settings, anchors=anchor_settings(layout)), options, ("-p", "use_sim_time:=true"))
+    return Graph((_node("player", player, OnExit.END), *others), LOCAL_ONLY)
 
 
-def _estimating(settings: Settings, *, use_sim_time: bool) -> tuple[NodeSpec, ...]:
-    return NodeSpec("fusion", settings, use_sim_time), NodeSpec("monitor", settings, use_sim_time)
+def drone_graph(settings: Settings, options: Options, *, namespace: str = "") -> Graph:
+    """In flight only the end of the fusion node ends the graph."""
+    layout = load_anchors(options.anchors) if options.anchors else anchors_from(settings.anchors)
+    settings = _recording(replace(settings, anchors=anchor_settings(layout)), options)
+    if settings.playback.lossless:
+        raise InputError("playback.lossless is set, so the fusion node would not hear the drivers; remove it")
+    drivers = _drivers(settings)
+    if not layout:
+        check_anchor_source(settings.uwb_driver)
+    remaps = {own: getattr(settings, name).topic for name, own in DRIVER_TOPICS.items()}
+    remaps["__ns"] = f"/{namespace.strip('/')}" if namespace.strip("/") else ""
+    ros: tuple[str, ...] = ()
+    for old, new in remaps.items():
+        if new and not ROS_NAME.fullmatch(new):
+            raise InputError(f"{new!r} is no ROS name; use letters, digits and _, with no digit first, and / between")
+        ros += ("-r", f"{old}:={new}") if new else ()
+    sources = [
+        _node(name, settings, OnExit.RESTART, ros) for name in drivers + ["bridge"] * bool(settings.bridge.topics)
+    ]
+    return Graph((*sources, *_estimating(settings, options, ros)), {})
 
 
-def _playing(settings: Settings, out: Path | None, **playback: object) -> Settings:
+def _drivers(settings: Settings) -> list[str]:
+    """The driver nodes to run."""
+    ports = {}
+    for name in DRIVER_TOPICS:
+        driver = getattr(settings, name)
+        if driver.device and driver.topic:
+            raise InputError(f"both {name}.device and {name}.topic are set; keep one of them")
+        if driver.device or (driver.port and not driver.topic):
+            check_driver(name, driver)
+            address = Address.parse(driver.port, DEVICES[driver.device].baud)
+            ports[name] = os.path.realpath(address.place) if address.baud else str(address)
+    if len(set(ports.values())) < len(ports):
+        raise InputError(f"both drivers are given the port {settings.uwb_driver.port}; give each its own")
+    return list(ports)
+
+
+def _node(name: str, settings: Settings, on_exit: OnExit, ros: tuple[str, ...] = ()) -> NodeSpec:
+    defaults = flatten(Settings())
+    command = (sys.executable, "-m", "uwb_imu_fusion.nodes", name, "--ros-args", *ros)
+    for parameter, value in flatten(settings).items():
+        if repr(value) != repr(defaults[parameter]):  # a default may be NaN
+            # JSON quotes every string, so ROS does not take the id 007 or 1e3 for a number.
+            command += ("-p", f"{parameter}:={json.dumps(value, ensure_ascii=False)}")
+    return NodeSpec(name, command, on_exit)
+
+
+def _estimating(settings: Settings, options: Options, ros: tuple[str, ...]) -> list[NodeSpec]:
+    playing = settings.playback.lossless
+    nodes = [
+        _node("fusion", settings, OnExit.FAIL, ros),
+        _node("monitor", settings, OnExit.FAIL if playing else OnExit.RESTART, ros),
+    ]
+    if settings.bag.record:  # not restarted, since it never writes over a bag
+        nodes.append(_node("bag_recorder", settings, OnExit.FAIL if playing else OnExit.CARRY_ON, ros))
+    if options.rviz:
+        nodes.append(_rviz(settings, ros))
+    return nodes
+
+
+def _rviz(settings: Settings, ros: tuple[str, ...]) -> NodeSpec:
+    program = shutil.which("rviz2")
+    if program is None:
+        raise InputError(
+            "rviz2 is not installed; source a ROS 2 installation that has it, or leave the rviz option out"
+        )
+    # The folder is beside the package in a checkout, inside it in a wheel, and under share/ after colcon's install.
+    folders = (above / to for above in Path(__file__).parents[1:] for to in ("config", "share/uwb_imu_fusion/config"))
+    layout = next((folder / RVIZ_LAYOUT for folder in folders if (folder / RVIZ_LAYOUT).is_file()), None)
+    if layout is None:
+        raise InputError(f"{RVIZ_LAYOUT} is not installed; start rviz2 yourself, with that file from config/")
+    return NodeSpec(
+        "rviz2", (program, "-d", str(layout), "-f", settings.frames.world, "--ros-args", *ros), OnExit.CARRY_ON
+    )
+
+
+def _recording(settings: Settings, options: Options) -> Settings:
+    path = str(options.record or settings.bag.record)
+    if os.path.exists(path):  # better said now than in flight
+        raise InputError(f"{path} exists already; record to a new name")
+    return replace(settings, bag=replace(settings.bag, record=path))
+
+
+def _playing(settings: Settings, options: Options, out: Path | None, **playback: object) -> Settings:
     """Settings for lossless playback. An option that is None stays as it is."""
-    playback |= {"lossless": True, "wait_for": ("monitor",)}
+    settings = _recording(settings, options)
+    playback |= {"lossless": True, "wait_for": ("monitor", "bag_recorder") if settings.bag.record else ("monitor",)}
     changes: dict[str, object] = {f"playback.{name}": value for name, value in playback.items() if value is not None}
     if out:
         changes["output.directory"] = str(out)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -14,10 +13,16 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.nodes.graphs import Graph, NodeSpec
+from uwb_imu_fusion.nodes.graphs import RESTART_PAUSE, Graph, NodeSpec, OnExit, Options
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.settings.files import load_settings
 
+COMMON_ARGUMENTS = {
+    "config": "A parameter file.",
+    "anchors": "A CSV or YAML file of anchors.",
+    "record": "A new folder or .mcap file for a bag of the run; none if empty.",
+    "rviz": "true starts rviz2.",
+}
 PLAYBACK_ARGUMENTS = {"rate": "Speed; real time if empty.", "out": "A folder for the results; none if empty."}
 
 
@@ -30,6 +35,15 @@ class Arguments:
     def settings(self) -> Settings:
         config = self.path("config")
         return load_settings(config) if config else Settings()
+
+    def options(self) -> Options:
+        rviz = self.text("rviz").lower()
+        if rviz not in ("", "true", "false"):
+            raise InputError(f"the launch argument rviz must be true or false, not {rviz!r}")
+        return Options(self.path("anchors"), self.path("record"), rviz == "true")
+
+    def text(self, name: str) -> str:
+        return self._values[name]
 
     def path(self, name: str) -> Path | None:
         return Path(self._values[name]).expanduser() if self._values[name] else None
@@ -49,24 +63,26 @@ def describe(make_graph: Callable[[Arguments], Graph], **own_arguments: str) -> 
         environment = {name: os.environ.get(name, value) for name, value in graph.environment.items()}
         return [_action(node, environment) for node in graph.nodes]
 
-    arguments = {"config": "A parameter file.", "anchors": "A CSV or YAML file of anchors.", **own_arguments}
+    arguments = COMMON_ARGUMENTS | own_arguments
     declared = [DeclareLaunchArgument(name, default_value="", description=text) for name, text in arguments.items()]
     return LaunchDescription([*declared, OpaqueFunction(function=start)])
 
 
 def _action(node: NodeSpec, environment: dict[str, str]) -> Node:
     return Node(
-        executable=sys.executable,
+        executable=node.command[0],
         exec_name=node.name,
-        arguments=node.arguments(),
+        arguments=node.command[1:],
         additional_env=environment,
         output="screen",
+        respawn=node.on_exit is OnExit.RESTART,
+        respawn_delay=RESTART_PAUSE,
         on_exit=partial(_on_exit, node),
     )
 
 
 def _on_exit(node: NodeSpec, event: Any, context: LaunchContext) -> Shutdown | None:
-    if context.is_shutdown:
+    if context.is_shutdown or node.on_exit in (OnExit.RESTART, OnExit.CARRY_ON):
         return None
     if event.returncode:  # only an exception makes `ros2 launch` exit non-zero
         raise RuntimeError(f"the {node.name} node died (exit code {event.returncode})")

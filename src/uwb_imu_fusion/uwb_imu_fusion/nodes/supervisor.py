@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 
-from uwb_imu_fusion.nodes.graphs import Graph, NodeSpec
+from uwb_imu_fusion.nodes.graphs import RESTART_PAUSE, Graph, NodeSpec, OnExit
 
 REQUIRED = ("rclpy", "tf2_msgs", "uwb_imu_msgs")
 LOG_FORMAT = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}"}
@@ -24,27 +24,32 @@ PR_SET_PDEATHSIG = 1
 def supervise(graph: Graph) -> int:
     """Run the graph to its end and return 0, or to a signal and return the shell's code for that.
 
-    Raises ChildProcessError, which names the node, if one ends before its time.
+    Raises ChildProcessError, which names the node, if one that the graph needs ends before its time.
     """
     for name in REQUIRED:  # say it once, not in a traceback from each node
         if find_spec(name) is None:
             raise ModuleNotFoundError(f"No module named {name!r}", name=name)
     environment = {**LOG_FORMAT, **graph.environment, **os.environ}
-    running: list[tuple[NodeSpec, subprocess.Popen[bytes]]] = []
+    running: dict[NodeSpec, subprocess.Popen[bytes]] = {}
+    due = dict.fromkeys(graph.nodes, 0.0)  # when each node that is not running is to start
     with _caught_signals() as signals:
         try:
-            running.extend((node, _start(node, environment)) for node in graph.nodes)
-            while not signals and not _has_ended(running):
+            while not signals and not _has_ended(running, due):
+                for node in [node for node, when in due.items() if when <= time.monotonic()]:
+                    running[node] = _start(node, environment)
+                    del due[node]
                 time.sleep(POLL)
         finally:
-            _stop([process for _, process in running], signals)
-    return 128 + signals[0] if signals else 0
+            _stop(list(running.values()), signals)
+    # A node that failed to write its results has said why; a signal is how the supervisor itself ends one.
+    failed = any(process.returncode > 0 for process in running.values())
+    return 128 + signals[0] if signals else int(failed)
 
 
 def _start(node: NodeSpec, environment: dict[str, str]) -> subprocess.Popen[bytes]:
     # In a session of its own a node is out of the terminal's reach, so it gets one signal, from here.
     return subprocess.Popen(
-        [sys.executable, *node.arguments(), "--disable-external-lib-logs"],  # no log files in the home folder
+        [*node.command, "--disable-external-lib-logs"],  # no log files in the home folder
         env=environment,
         stdin=subprocess.DEVNULL,
         start_new_session=True,
@@ -57,13 +62,24 @@ def _end_with_parent() -> None:
     ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
-def _has_ended(running: list[tuple[NodeSpec, subprocess.Popen[bytes]]]) -> bool:
-    ended = [(node, process.returncode) for node, process in running if process.poll() is not None]
-    for node, code in ended:
-        if code or not node.ends_graph:
-            how = f"signal {-code}: {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
+def _has_ended(running: dict[NodeSpec, subprocess.Popen[bytes]], due: dict[NodeSpec, float]) -> bool:
+    """Deal with the processes that have exited."""
+    ended = False
+    for node, process in list(running.items()):
+        if (code := process.poll()) is None:
+            continue
+        del running[node]
+        how = f"signal {-code}: {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
+        if node.on_exit is OnExit.RESTART:
+            print(f"the {node.name} node died ({how}) and is started again", file=sys.stderr, flush=True)
+            due[node] = time.monotonic() + RESTART_PAUSE
+        elif node.on_exit is OnExit.CARRY_ON:
+            print(f"the {node.name} node has ended ({how}); the others carry on", file=sys.stderr, flush=True)
+        elif code or node.on_exit is OnExit.FAIL:
             raise ChildProcessError(f"the {node.name} node died ({how}), so the others were stopped")
-    return bool(ended)
+        else:
+            ended = True
+    return ended
 
 
 def _stop(processes: list[subprocess.Popen[bytes]], signals: list[int]) -> None:

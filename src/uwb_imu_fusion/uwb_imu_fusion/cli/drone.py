@@ -1,0 +1,33 @@
+"""`uwb-imu drone`"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from uwb_imu_fusion.cli.graph_options import record_option, rviz_option
+from uwb_imu_fusion.cli.options import anchors_option, config_option
+
+
+@click.command("drone")
+@config_option
+@anchors_option
+@click.option("--namespace", default="", metavar="NAME", help="The ROS namespace of this drone's nodes and topics.")
+@record_option
+@rviz_option
+def command(
+    config_files: tuple[Path, ...], anchors_file: Path | None, namespace: str, record: Path | None, rviz: bool
+) -> int:
+    """Run the drivers, fusion and monitor on a drone, until Ctrl-C.
+
+    Start from a copy of config/drone.yaml. A port that is absent is waited for, and a driver that dies is restarted.
+    """
+    from uwb_imu_fusion.nodes.graphs import Options, drone_graph
+    from uwb_imu_fusion.nodes.supervisor import supervise
+    from uwb_imu_fusion.settings.files import load_settings
+
+    if not config_files:
+        raise click.UsageError("Give --config FILE, a copy of config/drone.yaml that names your devices.")
+    options = Options(anchors_file, record, rviz)
+    return supervise(drone_graph(load_settings(*config_files), options, namespace=namespace))

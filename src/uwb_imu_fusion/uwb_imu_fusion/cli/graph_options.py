@@ -1,0 +1,9 @@
+"""Options of the commands that start nodes."""
+
+import click
+
+from uwb_imu_fusion.cli.options import PATH
+
+rate_option = click.option("--rate", type=float, metavar="X", help="Speed; 1, the default, is real time.")
+record_option = click.option("--record", type=PATH, metavar="PATH", help="Record a bag: a new folder or .mcap file.")
+rviz_option = click.option("--rviz", is_flag=True, help="Show the flight in rviz2.")

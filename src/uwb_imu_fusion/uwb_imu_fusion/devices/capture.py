@@ -1,0 +1,63 @@
+"""A file of a device's bytes as samples."""
+
+from __future__ import annotations
+
+import codecs
+import contextlib
+import statistics
+from itertools import pairwise
+from typing import NamedTuple
+
+from uwb_imu_fusion.devices.decoder import Decoder
+from uwb_imu_fusion.devices.diagnosis import explain
+from uwb_imu_fusion.devices.driver import Samples, samples_of
+from uwb_imu_fusion.devices.registry import DEVICES, load
+from uwb_imu_fusion.devices.stamping import file_stamps
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.samples import Anchors
+
+ASSUMED_RATES = {"uwb": 10.0, "imu": 100.0}  # Hz
+DIAGNOSED = 1 << 15  # bytes
+
+
+class Capture(NamedTuple):
+    samples: list[Samples]
+    anchors: Anchors
+    notes: list[str]  # what was left out or assumed
+
+
+def decode_capture(data: bytes, device: str, name: str, rate: float | None = None, tag: str = "") -> Capture:
+    """Stamps are the device's own; without those, samples are 1 / `rate` apart. Raises InputError if there are none."""
+    data = _raw(data)
+    decoder: Decoder = load(DEVICES[device].decoder)()
+    everything = decoder.feed(data) + decoder.finish()
+    readings = [reading for reading in everything if samples_of(reading, 0.0, tag)]
+    if not data.strip():
+        raise InputError(f"{name} is empty")
+    if not readings and any(reading.ranges for reading in everything):
+        raise InputError(f"{name} holds no ranges of tag {tag}; leave --tag out to see those that it has")
+    if not readings and decoder.frames > decoder.failures:
+        raise InputError(f"{name} holds {device} data without samples; {decoder.NO_SAMPLES}")
+    if not readings:
+        raise InputError(explain(data[:DIAGNOSED], device, name, baud=0))
+
+    notes = [f"corrupt frames left out: {decoder.failures}"] * bool(decoder.failures)
+    times = [reading.time for reading in readings if reading.time is not None]
+    if steps := [late - early for early, late in pairwise(times) if late > early]:
+        rate = 1 / statistics.median(steps)
+    elif rate is None:
+        rate = ASSUMED_RATES[DEVICES[device].kind]
+        notes += [f"{name} holds no times, so t assumes {rate:g} Hz; --rate sets the true rate"] * (not times)
+    stamps = file_stamps(readings, decoder.WRAPS, 1 / rate)
+    anchors = {anchor: position for reading in everything for anchor, position in (reading.anchors or {}).items()}
+    return Capture([samples_of(*pair, tag) for pair in zip(readings, stamps, strict=True)], anchors, notes)
+
+
+def _raw(data: bytes) -> bytes:
+    """Terminal programs save binary data as hex digits, and PowerShell saves text as UTF-16."""
+    with contextlib.suppress(UnicodeError):
+        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            data = data.decode("utf-16").encode("ascii")
+    with contextlib.suppress(ValueError):
+        return bytes.fromhex(data.decode("utf-8-sig"))
+    return data

@@ -1,0 +1,163 @@
+"""A device on a port as stamped samples, with its health. The driver nodes and `uwb-imu decode` both use this."""
+
+from __future__ import annotations
+
+import math
+import time
+from functools import partial
+from typing import NamedTuple
+
+from uwb_imu_fusion.devices import diagnosis
+from uwb_imu_fusion.devices.decoder import Decoder, Reading, Wishes
+from uwb_imu_fusion.devices.link import Link
+from uwb_imu_fusion.devices.ports import Address
+from uwb_imu_fusion.devices.registry import DEVICES, load
+from uwb_imu_fusion.devices.stamping import Stamper
+from uwb_imu_fusion.samples import Anchors, ImuSample, Range, Vector
+
+DEFAULT_TAG = "0"
+SILENCE = 2.0  # s without a sample before the cause is named
+MAX_CORRUPT = 0.05  # share of frames
+MAX_ANCHORS = 1024
+CLOCK_STEP = 0.005  # s; a larger change of the wall clock against the monotonic one is a step, and is followed
+LATENCY_PERIOD = 0.25  # s
+
+Samples = ImuSample | list[Range]  # of one moment
+
+
+class Status(NamedTuple):
+    problems: dict[str, str]  # a stable key -> one line with cause and cure
+    values: dict[str, object]
+    failed: bool  # no samples arrive
+
+
+def samples_of(reading: Reading, stamp: float, tag: str = "") -> Samples:
+    """A `tag` that is given names ranges that have none, and keeps out those of other tags."""
+    if reading.imu:
+        return ImuSample(stamp, *reading.imu)
+    return [Range(stamp, r.tag or tag or DEFAULT_TAG, *r[1:]) for r in reading.ranges if not tag or r.tag in ("", tag)]
+
+
+class Driver:
+    """One thread calls `step` over and over; another may call `status`."""
+
+    def __init__(
+        self,
+        device: str,
+        port: str,
+        baud: int = 0,
+        *,
+        rate: float = 0.0,
+        latency: float = 0.0,
+        tag: str = "",
+        ask_for_anchors: bool = False,
+    ) -> None:
+        entry = DEVICES[device]
+        address = Address.parse(port, baud or entry.baud)
+        make_decoder = partial(load(entry.decoder), Wishes(address.baud, rate, ask_for_anchors))
+        self.link: Link[Decoder] = load(entry.link)(address, make_decoder)
+        self.anchors: Anchors = {}  # as the radio reports them; a new object after each change
+        self._device, self._latency, self._tag = device, latency, tag
+        self._follows_first_tag, self._other_tag = not tag, ""
+        self._stamper = Stamper(address.baud, self.link.decoder.WRAPS)
+        self._unconfirmed: dict[str, Vector] = {}
+        self._epoch = math.inf  # wall clock less monotonic clock
+        self._count, self._last_sample, self._latency_due = 0, -math.inf, 0.0
+        self._started = time.monotonic()
+        self._before = (self._started, 0, 0)  # time, samples and failures at the last status
+
+    def step(self) -> list[Samples]:
+        """Wait briefly for data. Stamps are on the wall clock, which is ROS's."""
+        readings = self.link.step()
+        if not readings:
+            return []
+        arrival = self.link.last_byte
+        for reading in readings:
+            self._note_anchors(reading.anchors or {})
+            self._note_tags(reading)
+        readings = [reading for reading in readings if samples_of(reading, 0.0, self._tag)]
+        stamped = self._stamper.stamp(readings, arrival, self.link.decoder.received)
+        if not stamped:
+            return []
+        self._count, self._last_sample = self._count + len(stamped), arrival
+        if arrival >= self._latency_due:
+            self._stamper.latency, self._latency_due = (
+                self.link.latency(self._stamper.to_host),
+                arrival + LATENCY_PERIOD,
+            )
+        shift = self._wall_offset() - self._latency
+        return [samples_of(reading, stamp + shift, self._tag) for stamp, reading in stamped]
+
+    def _wall_offset(self) -> float:
+        before, wall, after = time.monotonic(), time.time(), time.monotonic()
+        if abs(wall - after - self._epoch) > CLOCK_STEP + after - before:
+            self._epoch = wall - after
+        return self._epoch
+
+    def _note_tags(self, reading: Reading) -> None:
+        """A radio wired as an anchor reports every tag, and the others may be on other drones."""
+        for tag in (each.tag for each in reading.ranges if each.tag):
+            self._tag = self._tag or tag
+            if tag != self._tag:
+                self._other_tag = tag
+
+    def _note_anchors(self, reported: Anchors) -> None:
+        for anchor, position in reported.items():
+            if self.anchors.get(anchor) == position:
+                self._unconfirmed.pop(anchor, None)
+            elif self._unconfirmed.get(anchor) != position:  # checksums are weak or absent, so it must come twice
+                if len(self._unconfirmed) >= MAX_ANCHORS:
+                    self._unconfirmed.clear()
+                self._unconfirmed[anchor] = position
+            elif anchor in self.anchors or len(self.anchors) < MAX_ANCHORS:
+                self.anchors = {**self.anchors, anchor: self._unconfirmed.pop(anchor)}
+
+    def status(self) -> Status:
+        """Rates are those since the last call."""
+        link, now = self.link, time.monotonic()
+        before, self._before = self._before, (now, self._count, link.failures)
+        span, samples, failures = (new - old for new, old in zip(self._before, before, strict=True))
+        silence = now - max(self._last_sample, self._started)
+        problems: dict[str, str] = {}
+        if link.fault or (link.openings and min(silence, now - link.opened) > SILENCE):
+            problems.update([self.why_silent()])
+        failed = bool(problems)
+        if samples and failures > max(1, MAX_CORRUPT * samples):
+            problems["corrupt"] = (
+                f"{failures:.0f} corrupt frames came from {link.address} in {span:.0f} s; check the cable and its "
+                "ground, that no other program reads the port, and that the baud rate can carry the output"
+            )
+        if self._other_tag and self._follows_first_tag:
+            problems["tags"] = (
+                f"the radio reports tags {self._tag} and {self._other_tag}, and only {self._tag} is used; "
+                "set uwb_driver.tag to this drone's"
+            )
+        has_clock = self._stamper.has_clock
+        values: dict[str, object] = {
+            "device": self._device,
+            "port": link.address,
+            "rate (Hz)": f"{samples / span if span else 0.0:.1f}",
+            "samples": self._count,
+            "checksum failures": link.failures,
+            "silence (s)": f"{silence:.1f}",
+            "reconnections": max(link.openings - 1, 0),
+            "stamps from": "the device's clock" if has_clock else "arrival times",
+        }
+        if has_clock:
+            values["clock drift (ppm)"] = f"{-1e6 * self._stamper.clock.drift:.0f}"
+        return Status(problems, values, failed)
+
+    def why_silent(self) -> tuple[str, str]:
+        """A stable key, and one line with cause and cure."""
+        link, address, now = self.link, self.link.address, time.monotonic()
+        if link.fault:
+            return link.fault, link.fault
+        if now - link.last_frame < SILENCE:
+            if self._other_tag and not self._follows_first_tag:
+                return "tag", f"{address} reports tag {self._other_tag}, not {self._tag}; correct uwb_driver.tag"
+            return "empty", f"{address} sends {self._device} data without samples; {link.decoder.NO_SAMPLES}"
+        if now - link.last_byte < SILENCE and len(link.strange) >= diagnosis.MIN_BYTES:
+            text = diagnosis.explain(link.strange, self._device, str(address), address.baud)
+            return text.partition(":")[0], text
+        cure = f"its power, that its TX goes to our RX, and that it runs at {address.baud} baud"
+        return "silent", f"{address} is silent; check {cure if address.baud else 'that the device sends there'}"

@@ -1,0 +1,101 @@
+"""The IMU of a PX4 or ArduPilot autopilot, over MAVLink."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from uwb_imu_fusion.devices.axes import flu_from_frd, flu_in_enu, from_angles
+from uwb_imu_fusion.devices.decoder import MILLISECOND_WRAP, STANDARD_GRAVITY, Reading, Wishes, inertial
+from uwb_imu_fusion.devices.mavlink_frames import Autopilot, MavlinkFrames, dialect
+
+HIGHRES, RAW, SCALED = (
+    dialect.MAVLINK_MSG_ID_HIGHRES_IMU,
+    dialect.MAVLINK_MSG_ID_RAW_IMU,
+    dialect.MAVLINK_MSG_ID_SCALED_IMU,
+)
+ATTITUDE = dialect.MAVLINK_MSG_ID_ATTITUDE
+INERTIAL_FIELDS = 0b111111  # of HIGHRES_IMU's fields_updated
+HOLD = 1.0  # s of silence before a worse stream stands in for a better one
+ATTITUDE_AGE = 0.1  # s for which an attitude goes with the samples
+
+DEFAULT_RATE, ATTITUDE_RATE = 200.0, 20.0  # Hz
+LARGEST_FRAME = 75  # bytes
+PATIENCE = 1.5  # s between requests
+MAX_PATIENCE = 30.0  # s, when the autopilot cannot give more
+
+
+class MavlinkDecoder(MavlinkFrames):
+    WRAPS = (MILLISECOND_WRAP,)
+    NO_SAMPLES = "the autopilot sends no HIGHRES_IMU, RAW_IMU or SCALED_IMU; check the wire to its RX pin"
+
+    def __init__(self, wishes: Wishes | None = None) -> None:
+        super().__init__(wishes)
+        self._stream = (0, 0)  # the one in use: its place in `_kinds`, and the sensor's number
+        self._kind, self._time = HIGHRES, math.inf  # of its last sample
+        self._attitude: Any = None
+        self._samples = self._attitudes = 0  # since the last check
+        self._checked, self._next_request, self._patience = -math.inf, 0.0, PATIENCE
+        self._asked: int | None = None
+        self._refused = False
+
+    def _kinds(self) -> tuple[int, ...]:
+        """Best first. Only ArduPilot gives RAW_IMU in known units."""
+        trusted = self.autopilot is None or self.autopilot.firmware == dialect.MAV_AUTOPILOT_ARDUPILOTMEGA
+        return (HIGHRES, RAW, SCALED) if trusted else (HIGHRES, SCALED)
+
+    def read(self, message: Any, start: int) -> Reading | None:
+        kind = message.get_msgId()
+        if kind == ATTITUDE:
+            self._attitude = message
+            self._attitudes += 1
+        elif message.get_type() == "COMMAND_ACK" and message.command == dialect.MAV_CMD_SET_MESSAGE_INTERVAL:
+            self._refused |= message.result != dialect.MAV_RESULT_ACCEPTED
+        if kind not in self._kinds():
+            return None
+        if kind == HIGHRES and message.fields_updated and not message.fields_updated & INERTIAL_FIELDS:
+            return None
+        time = message.time_boot_ms / 1e3 if kind == SCALED else message.time_usec / 1e6
+        stream = self._kinds().index(kind), 0 if kind == SCALED else message.id
+        # SCALED_IMU comes again, with the same time, when only the magnetometer is new.
+        if time == self._time or (stream > self._stream and abs(time - self._time) < HOLD):
+            return None
+        if time < self._time - HOLD:  # a reboot forgets what was asked for
+            self._next_request, self._patience = 0.0, PATIENCE
+        self._stream, self._kind, self._time = stream, kind, time
+        self._samples += 1
+        accel_unit, gyro_unit = (1.0, 1.0) if kind == HIGHRES else (STANDARD_GRAVITY / 1e3, 1e-3)
+        accel = flu_from_frd((message.xacc, message.yacc, message.zacc), accel_unit)
+        gyro = flu_from_frd((message.xgyro, message.ygyro, message.zgyro), gyro_unit)
+        attitude, orientation = self._attitude, None
+        if attitude is not None and abs(time % MILLISECOND_WRAP - attitude.time_boot_ms / 1e3) <= ATTITUDE_AGE:
+            orientation = flu_in_enu(from_angles(attitude.roll, attitude.pitch, attitude.yaw))
+        return Reading(start, time, inertial(accel, gyro, orientation))
+
+    def request(self, now: float) -> bytes:
+        """Ask for the best stream that the autopilot has, and again whenever it runs slow. Intervals are not saved."""
+        if self.autopilot is None or (now - self._checked < PATIENCE and not self._refused):
+            return b""
+        span, rate = max(now - self._checked, 1e-3), self.wishes.rate_within(LARGEST_FRAME, DEFAULT_RATE)
+        samples, attitudes, refused = self._samples / span, self._attitudes / span, self._refused
+        self._checked, self._samples, self._attitudes, self._refused = now, 0, 0, False
+        kinds = self._kinds()
+        if self._asked not in kinds:
+            self._asked = kinds[0]
+        elif samples and self._kind in kinds[: kinds.index(self._asked) + 1]:
+            self._asked = self._kind
+            slow = [(self._kind, rate)] * (samples < 0.8 * rate)
+            slow += [(ATTITUDE, ATTITUDE_RATE)] * (attitudes < 0.8 * ATTITUDE_RATE)
+            if not slow or now < self._next_request:
+                return b""
+            self._next_request, self._patience = now + self._patience, min(2 * self._patience, MAX_PATIENCE)
+            return b"".join(self._interval(self.autopilot, *wanted) for wanted in slow)
+        elif refused and self._asked == kinds[-1]:
+            return b""  # start again from the best after a pause, not at once
+        else:
+            self._asked = kinds[(kinds.index(self._asked) + 1) % len(kinds)]
+        return self._interval(self.autopilot, self._asked, rate)
+
+    def _interval(self, autopilot: Autopilot, kind: int, rate: float) -> bytes:
+        command = dialect.MAV_CMD_SET_MESSAGE_INTERVAL
+        return self.pack(dialect.MAVLink_command_long_message(*autopilot[:2], command, 0, kind, 1e6 / rate, *[0] * 5))

@@ -1,0 +1,38 @@
+"""What the two driver nodes share: a thread that reads the device, so that no callback can delay an arrival time."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from uwb_imu_fusion.devices.driver import Driver
+from uwb_imu_fusion.nodes.base import BaseNode, Health
+from uwb_imu_fusion.settings.devices import DriverSettings, check_driver
+
+
+class DriverNode(BaseNode):
+    def start(self, section: str, **options: Any) -> None:
+        """Start reading the device of that section of the settings. The subclass's publishers must be there."""
+        settings: DriverSettings = getattr(self.settings, section)
+        check_driver(section, settings)
+        self.driver = Driver(settings.device, settings.port, settings.baud, latency=settings.latency, **options)
+        self._summary = f"reading {settings.device} on {self.driver.link.address}"
+        self._reading = ThreadPoolExecutor(1).submit(self._read)
+        self._reading.add_done_callback(lambda _: self.stop())  # if it fails the node ends, and is started again
+
+    def publish(self, samples: list[Any]) -> None:
+        """Called on the reading thread after each read, which may have given no samples."""
+        raise NotImplementedError
+
+    def _read(self) -> None:
+        try:
+            while not self.stopped and self.context.ok():
+                self.publish(self.driver.step())
+        finally:
+            self.driver.link.close()
+
+    def close(self) -> None:
+        self._reading.result()
+
+    def health(self) -> Health:
+        return Health(self._summary, *self.driver.status())

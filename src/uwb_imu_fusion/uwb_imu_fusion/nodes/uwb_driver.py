@@ -1,0 +1,30 @@
+"""The UWB driver node: ranges, and the anchors' positions where the radio knows them."""
+
+from __future__ import annotations
+
+from uwb_imu_msgs.msg import RangeArray
+from visualization_msgs.msg import MarkerArray
+
+from uwb_imu_fusion.nodes import radio_anchors, topics
+from uwb_imu_fusion.nodes.driver import DriverNode
+from uwb_imu_fusion.nodes.messages import to_range_array
+from uwb_imu_fusion.samples import Anchors, Range
+
+
+class UwbDriverNode(DriverNode):
+    def __init__(self) -> None:
+        super().__init__("uwb_driver")
+        self._ranges = self.create_publisher(RangeArray, topics.RANGES, topics.OUTPUT)
+        self._anchors = self.create_publisher(MarkerArray, radio_anchors.TOPIC, topics.LATCHED)
+        self._published: Anchors = {}
+        configured = self.settings.anchors.file or self.settings.anchors.ids
+        self.start("uwb_driver", tag=self.settings.uwb_driver.tag, ask_for_anchors=not configured)
+
+    def publish(self, samples: list[list[Range]]) -> None:
+        if self.driver.anchors != self._published:
+            self._published = self.driver.anchors
+            self._anchors.publish(radio_anchors.to_markers(self._published, self.settings.frames.world))
+        for ranges in samples:
+            message = to_range_array(ranges)
+            message.header.frame_id = self.settings.frames.uwb
+            self._ranges.publish(message)

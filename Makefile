@@ -8,6 +8,7 @@ INTERFACES := src/uwb_imu_msgs compat/tf2_msgs
 
 demo: setup
 	$(BIN)/uwb-imu demo --out out/demo
+	@echo "Report: $(CURDIR)/out/demo/report.html"
 
 setup: $(VENV)/.installed
 

@@ -24,6 +24,20 @@
       imu: imu_link
       uwb: uwb_link
       anchor: anchor  # gives anchor_<id>
+      body: ""  # such as base_link; empty puts the IMU itself on tf
+      odom: odom
+
+    tf:
+      mode: body  # world -> body; odom for world -> odom above another source's odometry; none for no tf
+
+    # The IMU's pose in frames.body, in metres and radians. With source tf, /tf_static gives it instead.
+    mounting:
+      source: parameter
+      position: [0.0, 0.0, 0.0]
+      rpy: [0.0, 0.0, 0.0]
+
+    monitor:
+      window: 20.0  # seconds of flight that observability is judged on
 
     output:
       clock: imu  # or uwb, to stamp odometry and tf on the radio's clock

@@ -13,6 +13,9 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/FilterState.msg
   msg/FilterWarning.msg
   msg/LeverArm.msg
+  msg/ObservabilityCondition.msg
+  msg/ObservabilityQuantity.msg
+  msg/ObservabilityStatus.msg
   msg/Range.msg
   msg/RangeArray.msg
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)

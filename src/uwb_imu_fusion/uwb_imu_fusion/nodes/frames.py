@@ -1,56 +1,120 @@
-"""The tf tree: world -> IMU -> antennas, and world -> anchors.
+"""The tf tree: world -> (odom ->) body -> IMU -> antennas, and world -> anchors.
 
-tf2_ros is not among the ROS wheels, so this publishes what its broadcasters do, with their qualities of service.
+tf2_ros is not among the ROS wheels, so this publishes and hears what it does, with its qualities of service.
 """
 
 from __future__ import annotations
 
-import numpy as np
-from geometry_msgs.msg import TransformStamped
-from rclpy.node import Node
+import math
+from collections import deque
+from collections.abc import Sequence
+
 from tf2_msgs.msg import TFMessage
 
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.nodes import topics
-from uwb_imu_fusion.nodes.messages import set_quaternion, set_time, set_vector
-from uwb_imu_fusion.samples import Anchors, Vector
-from uwb_imu_fusion.settings.nodes import FrameSettings
+from uwb_imu_fusion.nodes import topics, wire
+from uwb_imu_fusion.nodes.base import BaseNode
+from uwb_imu_fusion.nodes.messages import get_time, get_vector
+from uwb_imu_fusion.nodes.wire import Transform
+from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.transforms import IDENTITY, FrameTree, Pose, stated_mounting
+
+CORRECTION_PERIOD = 0.045  # s; world -> odom changes slowly, and costs a lookup
+MAX_WAITING = 100  # poses, 2 s of them, that wait for the other source's odometry to catch up
+PATIENCE = 150  # poses in a row that could not be sent before that is a problem
 
 
 class FrameBroadcaster:
-    def __init__(self, node: Node, frames: FrameSettings) -> None:
-        self._frames = frames
+    def __init__(self, node: BaseNode) -> None:
+        self.sent = 0
+        settings = node.settings
+        self._frames, self._to_odom = settings.frames, settings.tf.mode == "odom"
+        self._body = self._frames.body or self._frames.imu
         self._moving = node.create_publisher(TFMessage, topics.TF, topics.OUTPUT)
         self._static = node.create_publisher(TFMessage, topics.TF_STATIC, topics.LATCHED)
-        self._anchors: Anchors = {}
-        self._body = _transform(frames.world, frames.imu, (0.0, 0.0, 0.0))
-        self._message = TFMessage(transforms=[self._body])
+        self._tree = FrameTree()
+        self._body_in_imu: Pose | None = None
+        self._mounting: list[Transform] = []
+        self._fixed: list[Transform] = []
+        self._antennas: list[Transform] = []
+        self._waiting: deque[tuple[float, Sequence[float]]] = deque(maxlen=MAX_WAITING)
+        self._corrected = -math.inf
+        self._unsent = 0
+        self._mounted_by_tf = bool(self._frames.body) and settings.mounting.source == "tf"
+        if self._frames.body and not self._mounted_by_tf:
+            mounting = stated_mounting(settings.mounting)
+            self._body_in_imu = mounting.inverse()
+            self._mounting = [Transform(self._body, self._frames.imu, mounting.numbers())]
+            self._publish_fixed([])
+        if self._mounted_by_tf or self._to_odom:
+            node.create_subscription(TFMessage, topics.TF_STATIC, self._on_static, topics.ALL_LATCHED)
+        if self._to_odom:
+            node.create_subscription(TFMessage, topics.TF, self._on_moving, topics.SENSOR)
 
     def set_estimate(self, estimate: Estimate) -> None:
         """Take the lever arms, which go out with each pose from now on, and publish the anchors if they are new."""
         frames, several = self._frames, len(estimate.lever_arms) > 1
-        antennas = [
-            _transform(frames.imu, f"{frames.uwb}_{tag}" if several else frames.uwb, arm.value)
+        self._antennas = [
+            _offset(frames.imu, f"{frames.uwb}_{tag}" if several else frames.uwb, arm.value)
             for tag, arm in estimate.lever_arms.items()
         ]
-        self._message.transforms = [self._body, *antennas]
+        places = {name: anchor.position for name, anchor in estimate.anchors.items()}
+        self._publish_fixed([_offset(frames.world, f"{frames.anchor}_{n}", at) for n, at in places.items() if at])
 
-        anchors = {name: anchor.position for name, anchor in estimate.anchors.items() if anchor.position is not None}
-        if anchors != self._anchors:
-            self._anchors = anchors
-            fixed = [_transform(frames.world, f"{frames.anchor}_{name}", at) for name, at in anchors.items()]
-            self._static.publish(TFMessage(transforms=fixed))
+    def send(self, stamp: float, imu_pose: Sequence[float]) -> None:
+        self._unsent += 1
+        if self._frames.body and self._body_in_imu is None:
+            return
+        if not self._to_odom:
+            self._publish(stamp, self._body, self._body_pose(imu_pose).numbers() if self._frames.body else imu_pose)
+            return
+        self._waiting.append((stamp, imu_pose))
+        # Both poses must be of the same moment, or the correction would shake with the drone's speed.
+        newest = self._tree.newest(self._body, self._frames.odom)
+        stamp, imu_pose = next((p for p in reversed(self._waiting) if newest is None or p[0] <= newest), (stamp, ()))
+        if imu_pose and abs(stamp - self._corrected) >= CORRECTION_PERIOD:
+            self._corrected = stamp
+            if odom_in_body := self._tree.lookup(self._body, self._frames.odom, stamp):
+                self._publish(stamp, self._frames.odom, self._body_pose(imu_pose).then(odom_in_body).numbers())
 
-    def send(self, motion: np.void) -> None:
-        set_vector(self._body.transform.translation, motion["position"].tolist())
-        set_quaternion(self._body.transform.rotation, motion["orientation"].tolist())
-        for transform in self._message.transforms:
-            set_time(transform.header.stamp, float(motion["stamp"]))
-        self._moving.publish(self._message)
+    def problems(self) -> dict[str, str]:
+        frames = self._frames
+        if self._unsent < PATIENCE:
+            return {}
+        if frames.body and self._body_in_imu is None:
+            cure = "publish it, or set mounting.source to parameter"
+            return {"mounting": f"{topics.TF_STATIC} does not join {frames.body} and {frames.imu}; {cure}"}
+        cure = "start its source on the IMU's clock, or set tf.mode to body"
+        return {"odom": f"tf has no current transform from {frames.odom} to {self._body}; {cure}"}
+
+    def _body_pose(self, imu_pose: Sequence[float]) -> Pose:
+        pose = Pose.of(imu_pose)
+        return pose.then(self._body_in_imu) if self._body_in_imu else pose
+
+    def _publish(self, stamp: float, child: str, pose: Sequence[float]) -> None:
+        self._moving.publish(wire.write_tf(stamp, [Transform(self._frames.world, child, pose), *self._antennas]))
+        self.sent, self._unsent = self.sent + 1, 0
+
+    def _publish_fixed(self, anchors: list[Transform]) -> None:
+        if (fixed := self._mounting + anchors) != self._fixed:
+            self._fixed = fixed
+            self._static.publish(wire.write_tf(0.0, fixed))
+
+    def _on_static(self, message: TFMessage) -> None:
+        self._hear(message, fixed=True)
+        if self._mounted_by_tf:
+            self._body_in_imu = self._tree.lookup(self._frames.imu, self._body)
+
+    def _on_moving(self, message: TFMessage) -> None:
+        self._hear(message, fixed=False)
+
+    def _hear(self, message: TFMessage, *, fixed: bool) -> None:
+        for item in message.transforms:
+            turn = item.transform.rotation
+            numbers = (*get_vector(item.transform.translation), *get_vector(turn), turn.w)
+            stamp = None if fixed else get_time(item.header.stamp)
+            self._tree.add(item.header.frame_id.lstrip("/"), item.child_frame_id.lstrip("/"), numbers, stamp)
 
 
-def _transform(parent: str, child: str, offset: Vector) -> TransformStamped:
-    transform = TransformStamped(child_frame_id=child)
-    transform.header.frame_id = parent
-    set_vector(transform.transform.translation, offset)
-    return transform
+def _offset(parent: str, child: str, offset: Vector) -> Transform:
+    return Transform(parent, child, (*offset, *IDENTITY[3:]))

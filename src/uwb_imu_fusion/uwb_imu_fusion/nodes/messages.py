@@ -11,6 +11,7 @@ from uwb_imu_msgs import msg
 
 from uwb_imu_fusion.estimate import AnchorStatus, Estimate, Phase, Scalar, Triple
 from uwb_imu_fusion.nodes.wire import split_stamp
+from uwb_imu_fusion.observability import Assessment
 from uwb_imu_fusion.samples import Range, Vector
 
 # States that go by the same name in an Estimate and a FilterState, where `<name>_sigma` follows each.
@@ -103,6 +104,36 @@ def from_filter_state(message: msg.FilterState) -> Estimate:
         warnings={warning.key: warning.text for warning in message.warnings},
         **states,
     )
+
+
+def to_observability_status(assessment: Assessment, world: str) -> msg.ObservabilityStatus:
+    message = msg.ObservabilityStatus(
+        window=assessment.window,
+        advice=assessment.advice,
+        healthy=assessment.healthy,
+        anchors_heard=list(assessment.anchors_heard),
+        rank=assessment.rank,
+        smallest_singular_value=assessment.smallest_singular_value,
+        **{f"{name}_observable": yes for name, yes in assessment.observable.items()},
+    )
+    message.header.frame_id = world
+    set_time(message.header.stamp, assessment.stamp)
+    message.quantities = [
+        msg.ObservabilityQuantity(
+            name=name,
+            observable=q.observable,
+            converged=q.converged,
+            attainable_sigma=q.attainable,
+            limit=q.limit,
+            sigma=q.sigma,
+        )
+        for name, q in assessment.quantities.items()
+    ]
+    message.conditions = [
+        msg.ObservabilityCondition(name=name, met=condition.met, **vars(condition))
+        for name, condition in assessment.conditions.items()
+    ]
+    return message
 
 
 def _fill_anchor(message: msg.AnchorStatus, name: str, status: AnchorStatus) -> None:

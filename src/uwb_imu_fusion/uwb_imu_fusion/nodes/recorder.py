@@ -8,24 +8,34 @@ from pathlib import Path
 
 import numpy as np
 from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Imu
 from uwb_imu_msgs.msg import FilterState
 
 from uwb_imu_fusion.estimate import MOTION, Estimate, Phase
 from uwb_imu_fusion.nodes import topics, wire
 from uwb_imu_fusion.nodes.base import BaseNode
 from uwb_imu_fusion.nodes.messages import from_filter_state
+from uwb_imu_fusion.observability import Observer
 from uwb_imu_fusion.recordings.anchor_parameters import anchor_settings
 from uwb_imu_fusion.recordings.results import RunLog, write_results
-from uwb_imu_fusion.samples import Anchors
+from uwb_imu_fusion.samples import Anchors, Array
 from uwb_imu_fusion.settings.nodes import PlaybackSettings
+
+ASSESSMENT_PERIOD = 0.95  # s of flight
 
 
 class Recorder:
+    """It judges observability itself, on the flight's clock: the monitor may skip samples of a fast playback."""
+
     def __init__(self, node: BaseNode, on_estimate: Callable[[Estimate], None]) -> None:
         self.odometry_count = 0
         self.received = (0, 0)  # IMU samples and ranges that the newest estimate takes in
         self.estimate: Estimate | None = None
-        self._settings = node.settings
+        self.truth: Array | None = None  # as a Recording's
+        self._node, self._settings = node, node.settings
+        self._observer = Observer(node.settings)
+        self.assessment = self._observer.assess()
+        self._samples: list[bytes] = []
         self._on_estimate = on_estimate
         self._log = RunLog()
         self._pending: list[bytes] = []  # odometry that waits for the next filter state to complete it
@@ -37,6 +47,22 @@ class Recorder:
         """Note what the recording itself adds to the results."""
         self._settings = replace(self._settings, anchors=anchor_settings(anchors))
         self._log = RunLog(warnings)
+        # Not before, or a player that waits for a subscriber would take this one for its audience.
+        self._node.create_subscription(Imu, topics.IMU, self._on_imu, topics.LOSSLESS, raw=True)
+
+    def _on_imu(self, data: bytes) -> None:
+        self._samples.append(data)
+        if len(self._samples) >= topics.DEPTH:  # memory stays bounded even while no filter answers
+            self._pass_samples()
+
+    def _pass_samples(self) -> None:
+        self._observer.add_imu(wire.read_imu_table(self._samples))
+        self._samples.clear()
+
+    def _assess(self) -> None:
+        self._pass_samples()
+        self.assessment = self._observer.assess()
+        self._log.add_assessment(self.assessment)
 
     def _on_odometry(self, data: bytes) -> None:
         self.odometry_count += 1
@@ -51,6 +77,9 @@ class Recorder:
         if self._settings.output.directory:
             self._flush(self.estimate)
             self._log.add_estimate(self.estimate)
+        self._observer.add_estimate(self.estimate)
+        if abs(self.estimate.stamp - self.assessment.stamp) >= ASSESSMENT_PERIOD:
+            self._assess()
         self._on_estimate(self.estimate)
 
     def _flush(self, estimate: Estimate) -> None:
@@ -73,6 +102,8 @@ class Recorder:
         if not output.directory or self.estimate is None:
             return None
         self._flush(self.estimate)
+        self._assess()
+        self._log.truth = self.truth
         # The saved settings must be fit for a real flight, where lossless playback would shut out the drivers.
         settings = replace(
             self._settings, playback=PlaybackSettings(), output=replace(output, directory="", headless=False)

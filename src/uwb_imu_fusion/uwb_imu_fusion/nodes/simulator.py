@@ -1,4 +1,4 @@
-"""The simulator node: the demo flight on the wall clock, with the filter's calibration shown beside the true one."""
+"""The simulator node: the demo flight on the wall clock, with what the filter learns shown beside the truth."""
 
 from __future__ import annotations
 
@@ -8,16 +8,20 @@ import time
 from dataclasses import replace
 
 import numpy as np
+from rich.console import Console
+from rich.live import Live
 
 from uwb_imu_fusion.estimate import Estimate, Phase
 from uwb_imu_fusion.nodes.messages import phase_label
 from uwb_imu_fusion.nodes.playback import PlaybackNode
 from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
-from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.report import status
 from uwb_imu_fusion.simulation import Scenario, simulate
+from uwb_imu_fusion.simulation.flights import DEMO_ROTATES, DEMO_TRANSLATES
 
 ROW_PERIOD = 2.0  # s of flight
+PANEL_PERIOD = 0.2  # s on the wall clock
 
 
 class SimulatorNode(PlaybackNode):
@@ -27,38 +31,57 @@ class SimulatorNode(PlaybackNode):
         anchors = anchors_from(self.settings.anchors) or scenario.anchors
         x, y, _ = np.mean(list(anchors.values()), axis=0).tolist()
         self._scenario = replace(scenario, anchors=anchors, centre=(x, y, scenario.centre[2]))
-        [(self._tag, self._true_arm)] = self._scenario.lever_arms.items()
-        self._shown = -math.inf  # stamp of the last row
-        self._live = sys.stdout.isatty() and not self.settings.output.headless  # the row below it is redrawn
+        [(tag, arm)] = scenario.lever_arms.items()
+        self._truth = status.Calibration(tag, arm, scenario.time_offset)
+        self._shown = -math.inf  # the last row's stamp, or when the panel was drawn
+        self._advice = ""
+        console = Console()
+        live = sys.stdout.isatty() and not console.is_dumb_terminal and not self.settings.output.headless
+        self._panel = Live(console=console, auto_refresh=False) if live else None
 
     def recording(self) -> Recording:
         self._scenario = replace(self._scenario, start_stamp=time.time())
-        print("The drone hovers, then translates, then rotates as well. Each ± is one sigma.")
-        print(f"{'time':>6} {'phase':<15}{'lever arm x, y, z (cm)':^41}{'time offset (ms)'}", flush=True)
-        return simulate(self._scenario)
+        print("The drone hovers, then translates, then rotates as well. Each ± is one sigma.", flush=True)
+        if self._panel is None:
+            print(status.HEADER, flush=True)
+        recording = simulate(self._scenario)
+        self._recorder.truth = recording.truth
+        return recording
 
     def show(self, estimate: Estimate) -> None:
-        if estimate.phase == Phase.WAITING:
-            return
-        if estimate.stamp - self._shown >= ROW_PERIOD:
-            self._shown = estimate.stamp
-            print(self._row(estimate), flush=True)
-        elif self._live:
-            print(self._row(estimate), end="\r", flush=True)
+        if self._panel is not None:
+            if time.monotonic() - self._shown >= PANEL_PERIOD:
+                self._draw(self._panel, estimate)
+        elif estimate.stamp - self._shown >= ROW_PERIOD:
+            self._print(estimate)
 
     def conclude(self, estimate: Estimate) -> None:
-        if estimate.phase != Phase.WAITING and estimate.stamp != self._shown:
-            print(self._row(estimate))
-        print(f"{'':>6} {'true values':<15}{_cells(self._true_arm)}{1e3 * self._scenario.time_offset:8.1f}", flush=True)
+        if self._panel is not None:
+            self._draw(self._panel, estimate)
+            self._panel.stop()
+            return
+        if estimate.stamp != self._shown:
+            self._print(estimate)
+        print(status.true_row(self._truth), flush=True)
 
-    def _row(self, estimate: Estimate) -> str:
-        arm, offset = estimate.lever_arms.get(self._tag), estimate.time_offset
-        return (
-            f"{estimate.stamp - self._scenario.start_stamp:4.0f} s {phase_label(estimate.phase):<15}"
-            f"{_cells(arm.value, arm.sigma) if arm else '':42}{1e3 * offset.value:8.1f} ± {1e3 * offset.sigma:4.1f}"
-        )
+    def _seconds(self, estimate: Estimate) -> float:
+        return max(estimate.stamp - self._scenario.start_stamp, 0.0)
 
+    def _draw(self, panel: Live, estimate: Estimate) -> None:
+        self._shown, seconds = time.monotonic(), self._seconds(estimate)
+        flown = seconds - self._scenario.rest
+        doing = "hovering" if flown < DEMO_TRANSLATES else "translating" if flown < DEMO_ROTATES else "rotating too"
+        title = f"{seconds:.0f} s, {doing}; filter: {phase_label(estimate.phase)}"
+        panel.start()
+        panel.update(status.panel(title, estimate, self._recorder.assessment, self._truth), refresh=True)
 
-def _cells(value: Vector, sigma: Vector | None = None) -> str:
-    spreads = [f" ± {100 * s:4.1f}" for s in sigma] if sigma else [""] * 3
-    return "".join(f"{100 * v:7.1f}{spread:7}" for v, spread in zip(value, spreads, strict=True))
+    def _print(self, estimate: Estimate) -> None:
+        if not estimate.stamp:
+            return
+        self._shown, assessment = estimate.stamp, self._recorder.assessment
+        if assessment.advice != self._advice:
+            self._advice = assessment.advice
+            print(f"{'':>6} advice: {assessment.advice}")
+        if estimate.phase != Phase.WAITING:
+            phase = phase_label(estimate.phase)
+            print(status.row(self._seconds(estimate), phase, estimate, assessment, self._truth.tag), flush=True)

@@ -6,6 +6,9 @@ IMU = "imu/data_raw"
 RANGES = "uwb/ranges"
 ODOMETRY = "odometry"
 FILTER_STATE = "filter_state"
+OBSERVABILITY = "observability"
+MARKERS = "markers"
+PATH = "path"
 CLOCK = "/clock"
 DIAGNOSTICS = "/diagnostics"
 TF = "/tf"
@@ -21,3 +24,5 @@ SENSOR = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 LOSSLESS = QoSProfile(depth=DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 OUTPUT = QoSProfile(depth=100)  # also what tf2_ros uses on /tf
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # and on /tf_static
+ALL_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # hears many publishers of /tf_static
+PICTURE = QoSProfile(depth=1)  # large, and only the newest matters

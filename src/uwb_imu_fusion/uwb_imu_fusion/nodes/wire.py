@@ -1,18 +1,21 @@
-"""The two messages sent at the IMU's rate, read and written as CDR bytes.
+"""The messages that are sent often or are long, read and written as CDR bytes.
 
-Building their nested Python objects would cost several times as much as the filter does. Both are a stamp, one or
-two strings, and then only float64s, and neither has changed since ROS 2 began.
+Building their nested Python objects would cost several times as much as the filter does. All are made of a stamp,
+one or two strings, and then only float64s, and none has changed since ROS 2 began.
 """
 
 from __future__ import annotations
 
 import math
 import struct
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from uwb_imu_fusion.estimate import MOTION
-from uwb_imu_fusion.samples import ImuSample
+from uwb_imu_fusion.samples import Array, ImuSample
 
 LITTLE_ENDIAN = b"\0\1\0\0"  # every message starts with four such bytes, and alignment counts from their end
 STRINGS_AT = 12  # after them and the stamp
@@ -32,6 +35,13 @@ _STAMP = {order: struct.Struct(f"{order}4xiI") for order in "<>"}
 _LENGTH = {order: struct.Struct(f"{order}I") for order in "<>"}
 # Orientation, the first number of its covariance, angular velocity and acceleration.
 _IMU = {order: struct.Struct(f"{order}5d64x3d72x3d72x") for order in "<>"}
+_POSE = {order: struct.Struct(f"{order}7d") for order in "<>"}
+
+
+class Transform(NamedTuple):
+    parent: str
+    child: str
+    pose: Sequence[float]  # position, then the quaternion's x, y, z, w
 
 
 def split_stamp(stamp: float) -> tuple[int, int]:
@@ -53,6 +63,16 @@ def read_imu(data: bytes) -> ImuSample:
     # A variance of -1 says that there is no orientation. Drivers that omit it leave zeros or the default, identity.
     known = variance > 0 or (variance == 0 and (x or y or z))
     return ImuSample(read_stamp(data), (ax, ay, az), (gx, gy, gz), (x, y, z, w) if known else None)
+
+
+def read_imu_table(messages: Iterable[bytes]) -> Array:
+    """Rows of stamp, specific force and angular rate."""
+    return np.array([(stamp, *accel, *gyro) for stamp, accel, gyro, _ in map(read_imu, messages)]).reshape(-1, 7)
+
+
+def read_pose(odometry: bytes) -> Sequence[float]:
+    order = _order(odometry)
+    return _POSE[order].unpack_from(odometry, _numbers_at(odometry, order, strings=2))
 
 
 def read_odometry(data: bytes, motion: np.void) -> None:
@@ -87,6 +107,26 @@ class OdometryWriter:
         return b"".join([_head(stamp), self._strings, *[record[span] for span in self._spans]])
 
 
+def write_tf(stamp: float, transforms: Sequence[Transform]) -> bytes:
+    data = bytearray(LITTLE_ENDIAN + _LENGTH["<"].pack(len(transforms)))
+    for parent, child, pose in transforms:
+        _append_pose(data, stamp, (parent, child), pose)
+    return bytes(data)
+
+
+def write_path(frame: str, poses: Sequence[tuple[float, Sequence[float]]]) -> bytes:
+    """From at least one pair of stamp and pose."""
+    data = bytearray(_head(poses[-1][0]) + _strings(frame, pad_to=4) + _LENGTH["<"].pack(len(poses)))
+    for stamp, pose in poses:
+        _append_pose(data, stamp, (frame,), pose)
+    return bytes(data)
+
+
+def _append_pose(data: bytearray, stamp: float, frames: tuple[str, ...], pose: Sequence[float]) -> None:
+    data += struct.pack("<iI", *split_stamp(stamp)) + _strings(*frames, pad_to=4)
+    data += bytes(-(len(data) - len(LITTLE_ENDIAN)) % 8) + _POSE["<"].pack(*pose)
+
+
 def _order(data: bytes) -> str:
     return "<" if data[1] & 1 else ">"
 
@@ -103,10 +143,11 @@ def _head(stamp: float) -> bytes:
     return LITTLE_ENDIAN + struct.pack("<iI", *split_stamp(stamp))
 
 
-def _strings(*texts: str) -> bytes:
+@lru_cache(maxsize=64)
+def _strings(*texts: str, pad_to: int = 8) -> bytes:
     """The strings that follow the stamp, padded for the numbers after them."""
     data = b""
     for text in texts:
         encoded = text.encode() + b"\0"
         data += bytes(-len(data) % 4) + _LENGTH["<"].pack(len(encoded)) + encoded
-    return data + bytes(-len(data) % 8)
+    return data + bytes(-len(data) % pad_to)

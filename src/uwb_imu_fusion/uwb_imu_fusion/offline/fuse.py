@@ -5,10 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from uwb_imu_fusion.estimation import Estimator
+from uwb_imu_fusion.observability import Observer
 from uwb_imu_fusion.recordings import Recording
-from uwb_imu_fusion.recordings.chunks import chunks
+from uwb_imu_fusion.recordings.chunks import CHUNK, chunks
 from uwb_imu_fusion.recordings.log import RunLog
 from uwb_imu_fusion.settings.estimation import EstimatorSettings
+
+# Assessing costs more than filtering, so a long flight is assessed less often: about this many times in all,
+# but at least once in MAX_PAUSE seconds.
+ASSESSMENTS = 60
+MAX_PAUSE = 10.0
 
 
 def fuse(
@@ -16,15 +22,30 @@ def fuse(
     settings: EstimatorSettings | None = None,
     *,
     progress: Callable[[float], None] | None = None,
+    observe: bool = True,
 ) -> RunLog:
-    """Estimate causally. `progress` is called now and then with the share that is done."""
+    """Estimate causally. `progress` is called now and then with the share that is done.
+
+    Without `observe` the log holds no assessments of observability.
+    """
     estimator = Estimator(recording.anchors, settings)
     log = RunLog(recording.warnings)
-    done = 0
+    log.truth = recording.truth
+    observer = Observer(settings)
+    done = rows_since = chunks_since = 0
     for imu, ranges in chunks(recording):
         log.add_motion(estimator.add_tables(imu, ranges))
-        log.add_estimate(estimator.estimate())
+        log.add_estimate(estimate := estimator.estimate())
+        if observe:
+            observer.add_imu(imu)
+            observer.add_estimate(estimate)
+            rows_since, chunks_since = rows_since + len(imu), chunks_since + 1
+            if rows_since * ASSESSMENTS >= len(recording.imu) or chunks_since * CHUNK >= MAX_PAUSE:
+                log.add_assessment(observer.assess())
+                rows_since = chunks_since = 0
         done += len(imu)
         if progress:
             progress(done / max(1, len(recording.imu)))
+    if chunks_since:
+        log.add_assessment(observer.assess())
     return log

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from uwb_imu_fusion.estimate import Estimate, Phase
+from uwb_imu_fusion.observability import Assessment
+from uwb_imu_fusion.samples import Array
 
 MAX_ESTIMATES = 2000
 
@@ -25,17 +28,44 @@ TRACK = np.dtype(
 _COPIED = ("stamp", "time_offset", "position", "orientation", "phase")
 
 
+T = TypeVar("T")
+
+
+class _Thinned(Generic[T]):
+    """Every item at first, and evenly fewer as more come."""
+
+    def __init__(self) -> None:
+        self.newest: T | None = None
+        self._kept: list[T] = []
+        self._seen = 0
+        self._stride = 1
+
+    def add(self, item: T) -> None:
+        self.newest = item
+        if self._seen % self._stride == 0:
+            self._kept.append(item)
+        self._seen += 1
+        if len(self._kept) >= MAX_ESTIMATES:
+            self._kept = self._kept[::2]
+            self._stride *= 2
+
+    def items(self) -> list[T]:
+        if self.newest is None or self._kept[-1] is self.newest:
+            return list(self._kept)
+        return [*self._kept, self.newest]
+
+
 class RunLog:
-    """Collects every pose of a run, an evenly thinned history of its estimates, and its warnings."""
+    """Collects every pose of a run, an evenly thinned history of its estimates and assessments, and its warnings."""
 
     def __init__(self, warnings: Iterable[str] = ()) -> None:
         """`warnings` are those known before the run, such as a recording's."""
         self.final: Estimate | None = None
+        self.truth: Array | None = None  # as a Recording's; for the report only
         self._track = np.empty(1024, TRACK)
         self._rows = 0
-        self._history: list[Estimate] = []
-        self._estimates_seen = 0
-        self._stride = 1
+        self._estimates: _Thinned[Estimate] = _Thinned()
+        self._assessments: _Thinned[Assessment] = _Thinned()
         self._given_warnings = list(warnings)
         self._raised_warnings: dict[str, str] = {}
 
@@ -59,12 +89,14 @@ class RunLog:
     def add_estimate(self, estimate: Estimate) -> None:
         self.final = estimate
         self._raised_warnings.update(estimate.warnings)
-        if self._estimates_seen % self._stride == 0:
-            self._history.append(estimate)
-        self._estimates_seen += 1
-        if len(self._history) >= MAX_ESTIMATES:
-            self._history = self._history[::2]
-            self._stride *= 2
+        self._estimates.add(estimate)
+
+    def add_assessment(self, assessment: Assessment) -> None:
+        self._assessments.add(assessment)
+
+    def replace_track(self, track: NDArray[np.void]) -> None:
+        """Put better poses, with dtype TRACK, in place of all so far."""
+        self._track, self._rows = track, len(track)
 
     @property
     def track(self) -> NDArray[np.void]:
@@ -74,13 +106,17 @@ class RunLog:
     @property
     def estimates(self) -> list[Estimate]:
         """At most MAX_ESTIMATES, from the first to the newest."""
-        if self.final is None or self._history[-1] is self.final:
-            return list(self._history)
-        return [*self._history, self.final]
+        return self._estimates.items()
+
+    @property
+    def assessments(self) -> list[Assessment]:
+        """Likewise; the last describes the end of the run. Empty if the run was not observed."""
+        return self._assessments.items()
 
     @property
     def warnings(self) -> list[str]:
         """Each warning of the run once, in its latest wording."""
         standing = self.final.warnings if self.final else {}
         raised = [text if key in standing else f"earlier: {text}" for key, text in self._raised_warnings.items()]
-        return self._given_warnings + raised
+        last = self._assessments.newest
+        return self._given_warnings + raised + ([last.advice] if last and not last.healthy else [])

@@ -30,11 +30,49 @@ class FrameSettings:
     imu: str = parameter("imu_link", "The IMU's frame.")
     uwb: str = parameter("uwb_link", "The antenna's frame; with several tags, `_<tag>` is added.")
     anchor: str = parameter("anchor", "The stem of the anchors' frames; `_<id>` is added.")
+    body: str = parameter("", "The frame that tf places, such as base_link; empty for the IMU's own.")
+    odom: str = parameter("odom", "The frame of another source's odometry, for tf.mode odom.")
 
     def __post_init__(self) -> None:
-        names = (self.world, self.imu, self.uwb, self.anchor)
+        names = (self.world, self.imu, self.uwb, self.anchor, self.odom, *([self.body] if self.body else []))
         if len(set(names)) != len(names) or any(not name or name.startswith("/") for name in names):
             raise InputError("tf needs the names under frames to differ, and none to be empty or to start with /")
+
+
+@dataclass(frozen=True)
+class TfSettings:
+    mode: str = parameter(
+        "body",
+        "What the monitor puts on tf: world to body, world to frames.odom, or nothing.",
+        choices=("body", "odom", "none"),
+    )
+
+
+@dataclass(frozen=True)
+class MountingSettings:
+    """The IMU's pose in frames.body."""
+
+    source: str = parameter(
+        "parameter",
+        "Whether the IMU's pose in frames.body is given here or on /tf_static.",
+        choices=("parameter", "tf"),
+    )
+    position: tuple[float, ...] = parameter(
+        (0.0, 0.0, 0.0), "The IMU's x, y, z in frames.body.", unit="m", low=-10.0, high=10.0
+    )
+    rpy: tuple[float, ...] = parameter(
+        (0.0, 0.0, 0.0), "The IMU's roll, pitch and yaw in frames.body, as in URDF.", unit="rad", low=-6.3, high=6.3
+    )
+
+    def __post_init__(self) -> None:
+        for name, values in (("position", self.position), ("rpy", self.rpy)):
+            if len(values) != 3:
+                raise InputError(f"mounting.{name} has {len(values)} numbers; give 3")
+
+
+@dataclass(frozen=True)
+class MonitorSettings:
+    window: float = parameter(20.0, "How much recent flight observability is judged on.", unit="s", low=2.0, high=60.0)
 
 
 @dataclass(frozen=True)
@@ -66,5 +104,8 @@ class NodeSettings:
 
     anchors: AnchorSettings = field(default_factory=AnchorSettings)
     frames: FrameSettings = field(default_factory=FrameSettings)
+    tf: TfSettings = field(default_factory=TfSettings)
+    mounting: MountingSettings = field(default_factory=MountingSettings)
+    monitor: MonitorSettings = field(default_factory=MonitorSettings)
     output: OutputSettings = field(default_factory=OutputSettings)
     playback: PlaybackSettings = field(default_factory=PlaybackSettings)

@@ -1,0 +1,111 @@
+"""The charts of a run. Each draws a bounded number of points, so a long flight costs no more than a short one."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from markupsafe import Markup
+
+from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.observability import Assessment
+from uwb_imu_fusion.observability.assessment import KINDS
+from uwb_imu_fusion.report.svg import BLUE, GREEN, GREY, INK, ORANGE, RED, Chart, span
+from uwb_imu_fusion.samples import Array, Vector
+
+STATE_COLOURS = {"observable": GREEN, "converged": "#8db8e0", "unknown": GREY}
+MAX_RESIDUAL_CHARTS = 24
+SAME_SPOT = 0.3  # m; anchors closer than this in a view share a label
+TIME = "time (s)"
+WIDE = 1074  # px
+
+
+def elapsed(stamps: Sequence[float] | Array, start: float) -> Array:
+    """Seconds since `start` that never fall, even where the clock jumped back."""
+    seconds: Array = np.cumsum(np.maximum(np.diff(stamps, prepend=start), 0.0))
+    return seconds
+
+
+def anchor_views(anchors: Mapping[str, Vector], positions: Array, truth: Array, faulty: set[str]) -> list[Markup]:
+    """The track among the anchors, from above and from the side."""
+    everything = np.vstack([np.reshape(list(anchors.values()), (-1, 3)), positions, truth])
+    views = []
+    for title, up in (("From above: y (m)", 1), ("From the side: z (m)", 2)):
+        chart = Chart(title, span(everything[:, 0], 1.0), span(everything[:, up], 1.0), "x (m)", (531, 400))
+        chart.equal_scales()
+        chart.line(truth[:, 0], truth[:, up], ORANGE, dashed=True)
+        chart.line(positions[:, 0], positions[:, up])
+        mark_anchors(chart, anchors, up, faulty)
+        views.append(chart.svg())
+    return views
+
+
+def mark_anchors(chart: Chart, anchors: Mapping[str, Vector], up: int, faulty: set[str]) -> None:
+    spots: dict[tuple[int, int], list[str]] = {}
+    for name, at in anchors.items():
+        spots.setdefault((round(at[0] / SAME_SPOT), round(at[up] / SAME_SPOT)), []).append(name)
+    for names in spots.values():
+        at = anchors[names[0]]
+        chart.landmark(at[0], at[up], ", ".join(names), RED if faulty.intersection(names) else INK)
+
+
+def timeline(assessments: Sequence[Assessment], seconds: Array) -> Markup:
+    """Each assessment colours the time since the one before."""
+    rows = {kind.label: [STATE_COLOURS[a.quantities[name].state] for a in assessments] for name, kind in KINDS.items()}
+    for name in assessments[0].conditions:
+        rows[name] = [INK if a.conditions[name].met else GREY for a in assessments]
+    rows["no fault"] = [GREEN if a.healthy else RED for a in assessments]
+    edges = [0.0, *seconds.tolist()]
+    chart = Chart("Timeline", (0.0, max(edges[-1], 1.0)), (len(rows), 0.0), TIME, (WIDE, 350), left=84)
+    for row, (label, colours) in enumerate(rows.items()):
+        chart.name_row(row + 0.5, label)
+        start, half = 0, 0.18 if label in assessments[0].conditions else 0.42
+        for colour, run in itertools.groupby(colours):
+            end = start + len(list(run))
+            chart.box((edges[start], edges[end]), (row + 0.5 - half, row + 0.5 + half), colour)
+            start = end
+    return chart.svg()
+
+
+def calibration(estimates: Sequence[Estimate], seconds: Array) -> list[Markup]:
+    series: dict[str, list[tuple[float, float, float]]] = {}
+    for second, estimate in zip(seconds.tolist(), estimates, strict=True):
+        for tag, arm in estimate.lever_arms.items():
+            for axis, value, sigma in zip("xyz", arm.value, arm.sigma, strict=True):
+                series.setdefault(f"Lever arm {axis} of tag {tag} (cm)", []).append((second, 100 * value, 100 * sigma))
+    for title, name, scale in (("Time offset (ms)", "time_offset", 1e3), ("Common range bias (cm)", "range_bias", 100)):
+        scalars = [getattr(estimate, name) for estimate in estimates]
+        series[title] = [(t, scale * s.value, scale * s.sigma) for t, s in zip(seconds, scalars, strict=True)]
+    return [banded(title, *np.array(rows).T) for title, rows in series.items()]
+
+
+def banded(title: str, seconds: Array, values: Array, sigmas: Array, *, about_zero: bool = False) -> Markup:
+    """Values in a 3-sigma band, which lies about them or, for errors, about zero."""
+    middle = np.zeros_like(values) if about_zero else values
+    low, high = middle - 3.0 * sigmas, middle + 3.0 * sigmas
+    usual = sigmas <= 5.0 * np.median(sigmas)  # a vague start must not flatten the rest
+    chart = Chart(title, span(seconds, 1.0), span(np.concatenate([values, low[usual], high[usual]]), 0.1), TIME)
+    chart.band(seconds, low, high)
+    chart.line(seconds, values)
+    return chart.svg()
+
+
+def residuals(estimates: Sequence[Estimate], seconds: Array) -> list[Markup]:
+    """The newest residual at each estimate, for the anchors with the most rejected ranges if there are many."""
+    final = estimates[-1].anchors
+    heard = [name for name, anchor in final.items() if anchor.position is not None and anchor.used + anchor.rejected]
+    shown = set(sorted(heard, key=lambda name: -final[name].rejected)[:MAX_RESIDUAL_CHARTS])
+    series = {}
+    for name in filter(shown.__contains__, heard):
+        statuses = [estimate.anchors.get(name) for estimate in estimates]
+        counts, values = np.array([(a.used + a.rejected, a.residual) if a else (0, 0.0) for a in statuses]).T
+        fresh = np.diff(counts, prepend=0) > 0
+        series[name] = seconds[fresh], values[fresh]
+    limits = span(np.concatenate([[-0.2, 0.2], *(values for _, values in series.values())]))
+    charts = []
+    for name, (times, values) in series.items():
+        chart = Chart(f"Anchor {name} (m)", span(seconds, 1.0), limits, TIME, (259, 160))
+        chart.dots(times, values, RED if final[name].suspect else BLUE)
+        charts.append(chart.svg())
+    return charts

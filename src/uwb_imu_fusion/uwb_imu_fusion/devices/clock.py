@@ -11,9 +11,13 @@ from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
+
 BUCKET = 0.25  # s of device time, of which only the least-delayed message is kept
 WINDOW = 90.0  # s; drift changes with temperature
 USUAL_DRIFT, MAX_DRIFT = 1e-4, 0.02  # of a crystal; of anything that can be called a clock
+SPREAD = np.linspace(-20.0, 20.0, 161)  # the slopes tried, in units of how well the slope is known
+MIN_GAP = 1e-7  # s
 EARLY = 0.05  # s by which a message may beat the mapping; more means that the clock has jumped
 LATE, PATIENCE = 0.1, 2.0  # s; all messages being this late for this long means the same
 LOST = 0.5  # s of lateness that means it at once, after a silence of as long
@@ -37,7 +41,7 @@ class DeviceClock:
         self._points: deque[Point] = deque()
         self._origin: Point = (0.0, math.inf)  # a point on the line
         self._bucket_end = self._arrival = self._on_time = -math.inf
-        self._count, self._mean_delay = 0, 0.0
+        self._count, self._mean_delay = 0, 0.0  # of the messages in the window
 
     def to_host(self, time: float) -> float:
         return time + self._origin[1] + self.drift * (time - self._origin[0])
@@ -61,6 +65,7 @@ class DeviceClock:
             self._points.append(point)
             while time - self._points[0][0] > WINDOW:
                 self._points.popleft()
+                self._count -= self._count // (len(self._points) + 1)
             self._fit()
         elif self._height(point) < self._height(self._points[-1]):
             self._points[-1] = point
@@ -71,14 +76,20 @@ class DeviceClock:
     def _fit(self) -> None:
         hull = _lower_hull(self._points)
         span = hull[-1][0] - hull[0][0]
-        if span > 2 * BUCKET:
-            middle = hull[0][0] + span / 2
-            slope = next(_slope(left, right) for left, right in pairwise(hull) if right[0] >= middle)
-            # A few messages give a wild slope. Trust it as far as its scatter allows, or if it stands well clear of it.
-            scatter = 10 * self._mean_delay / (self._count * span)
-            trust = 1.0 if abs(slope) > 5 * scatter else USUAL_DRIFT**2 / (USUAL_DRIFT**2 + scatter**2)
-            self.drift = min(max(trust * slope, -MAX_DRIFT), MAX_DRIFT)
-        self._origin = min(hull, key=self._height)
+        if span <= 2 * BUCKET:
+            self._origin = min(hull, key=self._height)
+            return
+        middle = hull[0][0] + span / 2
+        likeliest = next(_slope(left, right) for left, right in pairwise(hull) if right[0] >= middle)
+        # With few messages that slope jumps about, so lines of many slopes are laid under the hull and averaged.
+        # Each is the less likely, the further it passes below the hull's middle, and the odder its drift is.
+        gap = max(2 * self._mean_delay / self._count, MIN_GAP)  # s between the least delays, if they are uniform
+        drifts = np.clip(likeliest + SPREAD * gap / span, -MAX_DRIFT, MAX_DRIFT)
+        times, offsets = np.transpose(hull)
+        heights = (offsets - drifts[:, None] * (times - middle)).min(axis=1)
+        weights = np.exp((heights - heights.max()) / gap) / (1 + (drifts / USUAL_DRIFT) ** 2 / 4) ** 2.5
+        weights /= weights.sum()
+        self.drift, self._origin = float(weights @ drifts), (middle, float(weights @ heights))
 
 
 def _slope(left: Point, right: Point) -> float:

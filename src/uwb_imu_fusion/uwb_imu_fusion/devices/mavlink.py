@@ -20,6 +20,7 @@ HOLD = 1.0  # s of silence before a worse stream stands in for a better one
 ATTITUDE_AGE = 0.1  # s for which an attitude goes with the samples
 
 DEFAULT_RATE, ATTITUDE_RATE = 200.0, 20.0  # Hz
+ENOUGH = 0.8  # of the rate asked for
 LARGEST_FRAME = 75  # bytes
 PATIENCE = 1.5  # s between requests
 MAX_PATIENCE = 30.0  # s, when the autopilot cannot give more
@@ -37,7 +38,7 @@ class MavlinkDecoder(MavlinkFrames):
         self._samples = self._attitudes = 0  # since the last check
         self._checked, self._next_request, self._patience = -math.inf, 0.0, PATIENCE
         self._asked: int | None = None
-        self._refused = False
+        self._trying = self._refused = False  # of the request for a stream that does not flow yet
 
     def _kinds(self) -> tuple[int, ...]:
         """Best first. Only ArduPilot gives RAW_IMU in known units."""
@@ -50,7 +51,7 @@ class MavlinkDecoder(MavlinkFrames):
             self._attitude = message
             self._attitudes += 1
         elif message.get_type() == "COMMAND_ACK" and message.command == dialect.MAV_CMD_SET_MESSAGE_INTERVAL:
-            self._refused |= message.result != dialect.MAV_RESULT_ACCEPTED
+            self._refused |= self._trying and message.result != dialect.MAV_RESULT_ACCEPTED
         if kind not in self._kinds():
             return None
         if kind == HIGHRES and message.fields_updated and not message.fields_updated & INERTIAL_FIELDS:
@@ -79,21 +80,23 @@ class MavlinkDecoder(MavlinkFrames):
         span, rate = max(now - self._checked, 1e-3), self.wishes.rate_within(LARGEST_FRAME, DEFAULT_RATE)
         samples, attitudes, refused = self._samples / span, self._attitudes / span, self._refused
         self._checked, self._samples, self._attitudes, self._refused = now, 0, 0, False
-        kinds = self._kinds()
+        kinds, tried, self._trying = self._kinds(), self._trying, False
         if self._asked not in kinds:
             self._asked = kinds[0]
         elif samples and self._kind in kinds[: kinds.index(self._asked) + 1]:
             self._asked = self._kind
-            slow = [(self._kind, rate)] * (samples < 0.8 * rate)
-            slow += [(ATTITUDE, ATTITUDE_RATE)] * (attitudes < 0.8 * ATTITUDE_RATE)
+            streams = ((self._kind, rate, samples), (ATTITUDE, ATTITUDE_RATE, attitudes))
+            slow = [(kind, wanted) for kind, wanted, measured in streams if measured < ENOUGH * wanted]
             if not slow or now < self._next_request:
                 return b""
             self._next_request, self._patience = now + self._patience, min(2 * self._patience, MAX_PATIENCE)
             return b"".join(self._interval(self.autopilot, *wanted) for wanted in slow)
         elif refused and self._asked == kinds[-1]:
-            return b""  # start again from the best after a pause, not at once
-        else:
+            self._asked = None  # start again from the best, but not at once
+            return b""
+        elif tried:  # otherwise the stream has stopped, as after a reboot, and is asked for again
             self._asked = kinds[(kinds.index(self._asked) + 1) % len(kinds)]
+        self._trying = True
         return self._interval(self.autopilot, self._asked, rate)
 
     def _interval(self, autopilot: Autopilot, kind: int, rate: float) -> bytes:

@@ -1,0 +1,84 @@
+"""`uwb-imu decode`"""
+
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+from support import device_bytes as send
+from support.cables import TIMEOUT, Cable
+from uwb_imu_fusion.cli.main import main
+from uwb_imu_fusion.recordings import load_recording
+
+
+@pytest.fixture
+def decode(tmp_path, capsys):
+    def decode(device, data, *options):
+        if data is not None:
+            (tmp_path / "bytes").write_bytes(data)
+        with pytest.raises(SystemExit) as exit:
+            main(["decode", "--device", device, str(tmp_path / "bytes"), *options])
+        return exit.value.code, *capsys.readouterr()
+
+    return decode
+
+
+def test_the_rows_make_a_recording(decode, tmp_path):
+    (tmp_path / "imu.csv").write_text(decode("vectornav", send.stream("vectornav", 30))[1])
+    (tmp_path / "ranges.csv").write_text(decode("linktrack", send.stream("linktrack", 30).hex(" ").encode())[1])
+    recording = load_recording(tmp_path, configured_anchors={"1": (0.0, 0.0, 0.0)})
+    np.testing.assert_allclose(recording.imu[-1], [1.29, *send.ACCEL, *send.GYRO])
+    assert len(recording.imu) == len(recording.ranges) == 30
+    assert recording.ranges.to_ranges()[-1] == (1.29, "0", "1", 1.29, -80.0, -85.5)
+
+
+def test_a_file_without_times_says_what_is_assumed_and_gives_the_anchors(decode):
+    data = 2 * send.dwm_lec({"0A1B": 2.0}, {"0A1B": (1, 2, 3)})
+    code, rows, notes = decode("dwm1001", data)
+    assert code == 0 and "assumes 10 Hz" in notes and "anchor 0A1B is at 1, 2, 3" in notes
+    assert rows.splitlines()[-1] == "0.100000,0,0A1B,2.000,,"
+    assert decode("dwm1001", data, "--rate", "2", "--tag", "left")[1].splitlines()[-1] == "0.500000,left,0A1B,2.000,,"
+
+
+@pytest.mark.parametrize(
+    ("device", "data", "words"),
+    [
+        ("xsens", None, "is not there"),
+        ("xsens", b"", "is empty"),
+        ("xsens", send.stream("hipnuc", 5), "set the device to hipnuc"),
+        ("xsens", bytes(range(256)), "baud rate"),
+        ("dwm1001", b"POS,0,4CAD,4.46,3.12,1.58,91,x08\r\n", "listener"),
+        ("trek1000", b"Interrogating anchor 1\r\n", "firmware"),
+        ("sonar", b"", "is not one of"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_mistake_gets_one_line(decode, device, data, words):
+    code, rows, errors = decode(device, data)
+    [line] = errors.splitlines()
+    assert code and not rows and words in line
+
+
+def test_a_port_is_read_without_ros_until_ctrl_c(tmp_path):
+    cable, output = Cable(tmp_path / "port").plug(), tmp_path / "rows"
+    program = "import sys; sys.modules['rclpy'] = None; from uwb_imu_fusion.cli.main import main; main()"
+    with output.open("w") as rows:
+        process = subprocess.Popen(
+            [sys.executable, "-c", program, "decode", "--device", "witmotion", cable.path], stdout=rows
+        )
+    began = time.time()
+    try:
+        while output.read_text().count("\n") < 10:
+            assert process.poll() is None and time.time() < began + TIMEOUT
+            cable.write(send.witmotion(None, send.ACCEL, send.GYRO))
+            time.sleep(0.05)
+    finally:
+        process.send_signal(signal.SIGINT)
+        assert process.wait(TIMEOUT) == 0
+        cable.unplug()
+    table = np.loadtxt(output, delimiter=",", skiprows=1)
+    assert began < table[-1, 0] < time.time() and (np.diff(table[:, 0]) > 0).all()
+    np.testing.assert_allclose(table[-1, 1:], send.ACCEL + send.GYRO, atol=0.005)

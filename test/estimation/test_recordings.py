@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from support.flying import changed, run
+from support.flying import changed, chi_square, run
 from support.scoring import score
+from uwb_imu_fusion.estimate import UNSAFE_WARNINGS
 from uwb_imu_fusion.recordings import load_recording
 from uwb_imu_fusion.settings.files import load_settings
 
@@ -23,6 +24,67 @@ def test_accuracy_with_defaults(scored):
     assert (len(scores), coverage) == (9, 1.0)
     assert raw <= 0.180
     assert aligned <= 0.125
+
+
+def position_errors(flown):
+    truth, track = flown.recording.truth, flown.since(10)
+    track = track[track["stamp"] <= truth[-1, 0]]
+    actual = np.column_stack([np.interp(track["stamp"], truth[:, 0], truth[:, axis]) for axis in (1, 2, 3)])
+    return track["position"] - actual, track["pose_covariance"][:, :3, :3]
+
+
+def test_no_recording_is_much_worse_than_multilateration(scored):
+    multilateration = [  # raw and aligned, in the folders' order, by benchmarks/accuracy.py
+        (0.410, 0.273), (0.393, 0.305), (0.396, 0.296), (0.153, 0.142), (0.172, 0.136),
+        (0.137, 0.113), (0.173, 0.146), (0.235, 0.217), (1.209, 0.580),
+    ]  # fmt: skip
+    ours = [score(flown.recording, flown.track)[:2] for flown in scored.values()]
+    assert np.all(np.divide(ours, multilateration) <= 1.1)
+
+
+def test_the_covariance_covers_the_error_and_not_much_more(scored):
+    for name, flown in scored.items():
+        errors, covariances = position_errors(flown)
+        assert (chi_square(errors, covariances) <= 9).mean() >= 0.9, name
+        stated = np.sqrt(np.trace(covariances, axis1=1, axis2=2))
+        assert np.median(stated) <= 3 * np.median(np.linalg.norm(errors, axis=1)), name
+        assert not UNSAFE_WARNINGS & set(flown.final.warnings), name
+
+
+@pytest.mark.parametrize("shift", [-0.05, 0.05])
+def test_the_time_offset_stays_near_zero_and_follows_a_shift(scored, shift):
+    for name, flown in scored.items():
+        ranges = flown.recording.ranges[np.arange(len(flown.recording.ranges))]
+        ranges.rows["stamp"] += shift
+        before, after = flown.final.time_offset, run(replace(flown.recording, ranges=ranges)).final.time_offset
+        miss = abs(after.value - before.value + shift)
+        assert abs(before.value) < 0.1, name
+        assert miss < 3 * after.sigma, name
+        assert miss < 0.015 or after.sigma > 0.015, name
+
+
+def test_a_lever_arm_that_the_flight_cannot_fix_keeps_a_wide_sigma(scored):
+    assert min(scored["aer1513_circle_xy"].final.lever_arms["0"].sigma[:2]) > 0.1  # it never yaws
+
+
+@pytest.mark.parametrize(
+    ("name", "warning"), [("miluv_starved", "few_anchors"), ("hipnuc_coplanar", "mirror_ambiguity")]
+)
+def test_hopeless_recordings_finish_and_say_what_is_wrong(shared, name, warning):
+    flown = run(load_recording(shared / "recordings/special" / name))
+    assert len(flown.track) > len(flown.recording.imu) / 2
+    assert all(np.isfinite(flown.track[field]).all() for field in flown.track.dtype.names)
+    assert warning in flown.final.warnings
+    if flown.recording.truth is not None:
+        assert (chi_square(*position_errors(flown)) <= 9).mean() >= 0.9
+
+
+def test_a_real_z_down_survey_and_a_real_clock_offset_are_named(shared, scored):
+    walk = scored["isas_walk1"].recording
+    z_down = {name: (x, -y, -z) for name, (x, y, z) in walk.anchors.items()}
+    assert "anchor_frame" in run(replace(walk, anchors=z_down)).final.warnings
+    late = run(load_recording(shared / "recordings/special/starloc_clock_offset"))
+    assert "about +1." in late.final.warnings["time_offset_range"]
 
 
 @pytest.mark.parametrize("offset", [0.03, -0.2, 0.2])

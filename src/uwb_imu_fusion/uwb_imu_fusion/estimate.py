@@ -35,6 +35,20 @@ MOTION = np.dtype(
 )
 
 
+# Keys of Estimate.warnings under which the estimate may be wrong by more than its covariance says.
+UNSAFE_WARNINGS = frozenset(
+    (
+        "anchor_frame",
+        "clock_mismatch",
+        "few_anchors",
+        "imu_stamps",
+        "imu_units",
+        "mirror_ambiguity",
+        "time_offset_range",
+    )
+)
+
+
 @dataclass(frozen=True)
 class Scalar:
     value: float

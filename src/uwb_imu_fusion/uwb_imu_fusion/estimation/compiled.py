@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 Record = Any  # an np.record, whose fields its `record_type` declares
+VECTOR = ("f8", 3)  # as a field of a record
 F = TypeVar("F", bound=Callable[..., Any])
 
 try:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from typing import Any
 
@@ -15,38 +16,78 @@ from uwb_imu_fusion.estimation.compiled import without_attributes
 from uwb_imu_fusion.estimation.model import fill_model
 from uwb_imu_fusion.estimation.state import MAX_ANCHORS
 from uwb_imu_fusion.estimation.status import Names, read_estimate
-from uwb_imu_fusion.samples import RANGE_ROW, Anchors, Array, ImuSample, Range, RangeTable
+from uwb_imu_fusion.samples import RANGE_ROW, Anchors, Array, ImuSample, Range, RangeTable, Vector
 from uwb_imu_fusion.settings.estimation import MAX_TAGS, EstimatorSettings
 
 MAX_COORDINATE = 1e7  # m
 MAX_STRANGERS = 64  # unknown anchors that are counted by name
 
 _MOTION_RECORD = np.dtype((np.record, MOTION))
+X_AXIS = (1.0, 0.0, 0.0)
+
+_PLAIN_ENGINE = without_attributes(intake.ENGINE)
 _NO_IMU, _NO_RANGES = np.zeros((0, 7)), np.zeros(0, RANGE_ROW)
 
 
 class Estimator:
     """Fuses IMU samples and ranges. Samples that cannot be used are counted, and never raise."""
 
-    def __init__(self, anchors: Anchors, settings: EstimatorSettings | None = None) -> None:
-        """Compile the kernels, or load them from the cache."""
+    def __init__(
+        self, anchors: Anchors, settings: EstimatorSettings | None = None, *, forward: Vector = X_AXIS
+    ) -> None:
+        """Compile the kernels, or load them from the cache. `forward` is the drone's nose in the IMU frame."""
         settings = settings or EstimatorSettings()
-        _check(anchors)
-        self._names = Names(
-            anchors={anchor: index for index, anchor in enumerate(anchors)},
-            tags={tag: index for index, tag in enumerate(settings.lever_arm.tags)},
-            strangers=Counter(),
-            drops=Counter(),
-        )
+        tags = {tag: index for index, tag in enumerate(settings.lever_arm.tags)}
+        self._names = Names(anchors={}, tags=tags, strangers=Counter(), drops=Counter())
+        self._biases = dict(zip(settings.uwb.bias_anchors, settings.uwb.anchor_biases, strict=True))
+        self._forward = forward
         self._engines = np.zeros(1, intake.ENGINE)
-        self._plain_engine = self._engines.view(without_attributes(intake.ENGINE))[0]
+        self._plain_engine = self._engines.view(_PLAIN_ENGINE)[0]
         self._imu_row = np.zeros((1, 7))
         self._motions = np.zeros(1, _MOTION_RECORD)
         self._motion: np.record = self._motions[0]
-        fill_model(self._engines[0].line.model, anchors, settings)
-        intake.add_range(np.zeros(1, intake.ENGINE), 0.0, 0, 0, 0.0)
+        fill_model(self._engines[0].line.model, settings)
+        if len(anchors) > MAX_ANCHORS:
+            raise InputError(
+                f"{len(anchors)} anchors were given, but the limit is {MAX_ANCHORS}; give those of one site"
+            )
+        for anchor, position in anchors.items():
+            self.add_anchor(anchor, position)
         self.reset()
         self.estimate()
+        intake.add_range(np.zeros(1, intake.ENGINE), 0.0, 0, 0, 0.0)  # so that no later call compiles
+        self._state_heading(settings.initial_heading.yaw, settings.initial_heading.sigma, forward)
+
+    def add_anchor(self, anchor: str, position: Vector) -> None:
+        """Make a further anchor known. One that is known already keeps its position."""
+        if len(position) != 3 or not all(abs(value) < MAX_COORDINATE for value in position):
+            raise InputError(f"anchor {anchor!r} is at {position}; give x, y and z in metres")
+        anchors, line = self._names.anchors, self._plain_engine["line"]
+        if anchor in anchors:
+            return
+        if len(anchors) == MAX_ANCHORS:
+            raise InputError(f"anchor {anchor!r} is beyond the limit of {MAX_ANCHORS} anchors; give those of one site")
+        index = anchors[anchor] = len(anchors)
+        self._names.strangers.pop(anchor, None)
+        model, bias = line["model"], self._biases.get(anchor, 0.0)
+        model["anchors"][index], model["anchor_biases"][index], model["anchor_count"] = position, bias, len(anchors)
+        for health in (line["state"]["books"]["anchors"], line["checkpoints"]["books"]["anchors"]):
+            for name, value in (("stamp", -math.inf), ("bias", bias), ("bias_variance", model["anchor_bias_variance"])):
+                health[name][..., index] = value
+
+    def set_heading(self, yaw: float, sigma: float, forward: Vector | None = None) -> None:
+        """State the present bearing of the nose, in radians from the world's x axis towards y. A jump is a reset."""
+        if not (math.isfinite(yaw) and 0.0 < sigma < math.inf):
+            raise InputError(f"a heading needs a finite yaw and a sigma above 0, in radians, not {yaw} and {sigma}")
+        self.estimate()
+        self._state_heading(yaw, max(sigma, 1e-6), forward or self._forward)
+
+    def _state_heading(self, yaw: float, sigma: float, forward: Vector) -> None:
+        x, y, z = forward
+        if not 0.0 < (length := math.hypot(x, y, z)) < math.inf:
+            raise InputError(f"the nose's direction in the IMU frame must be a finite vector, not {forward}")
+        variance = min(float(sigma), math.pi) ** 2
+        intake.state_heading(self._engines, float(yaw), variance, (x / length, y / length, z / length))
 
     def add_range(self, sample: Range) -> None:
         """Take a range, up to 0.5 s late and in any order."""
@@ -106,11 +147,3 @@ class Estimator:
                 tags[index] = self._tag_index(ranges.tags[index], count)
         rows["tag"] = np.array(tags, int)[rows["tag"]]
         return rows[rows["tag"] >= 0] if -1 in tags else rows
-
-
-def _check(anchors: Anchors) -> None:
-    if not 0 < len(anchors) <= MAX_ANCHORS:
-        raise InputError(f"{len(anchors)} anchors were given; give from 1 to {MAX_ANCHORS}, of which 4 or more in view")
-    for anchor, position in anchors.items():
-        if len(position) != 3 or not all(abs(value) < MAX_COORDINATE for value in position):
-            raise InputError(f"anchor {anchor!r} is at {position}; give x, y and z in metres")

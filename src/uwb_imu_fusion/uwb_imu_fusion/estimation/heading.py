@@ -9,8 +9,8 @@ import math
 from uwb_imu_fusion.estimation import geometry as geo
 from uwb_imu_fusion.estimation import kalman
 from uwb_imu_fusion.estimation.compiled import Record, kernel
-from uwb_imu_fusion.estimation.imu_signal import gate
-from uwb_imu_fusion.estimation.state import ANTENNA, HEADING, LEVER_ARM, MAX_HYPOTHESES
+from uwb_imu_fusion.estimation.imu_signal import REST_RATE, gate
+from uwb_imu_fusion.estimation.state import ANTENNA, HEADING, LEVER_ARM, MAX_HYPOTHESES, Reset, announce
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.estimation import MAX_TAGS
 
@@ -19,8 +19,9 @@ RIVAL_SIGMA = math.pi / MAX_HYPOTHESES
 SPLIT_SIGMA = 0.8  # rad; one Gaussian cannot describe a vaguer heading
 KNOWN_SIGMA, FORGOTTEN_SIGMA = 0.2, 0.35  # rad; the phase changes at these, with hysteresis
 BEATEN = 20.0  # log odds at which a hypothesis is dropped
-JUMP = 0.1  # rad or m; a smaller change is no more than one range may make
+JUMP = 0.15  # rad or m; a smaller change is no more than one range may make
 EVIDENCE_MEMORY = 8.0  # s
+MIN_LEVEL = 0.3  # a nose that points more steeply than this cosine has no heading
 DOUBT = 10.0  # log odds against a rival of a heading that was stated
 
 
@@ -65,6 +66,42 @@ def turn_heading(h: Record, angle: float, variance: float) -> None:
         geo.write(values, 0, geo.rotate(geo.matrix(turn), geo.vector(values)))
     kalman.turn_tilt(h, angle)
     kalman.reset_state(h, HEADING, 0.0, variance)
+
+
+@kernel
+def keep_best(state: Record) -> None:
+    books = state.books
+    if books.best:
+        kalman.copy_hypothesis(state.bank[0], state.bank[books.best], state.bank[0].states)
+    books.hypotheses, books.best = 1, 0
+
+
+@kernel
+def follow_statement(statement: Record, step: Record) -> None:
+    """Keep a stated heading true while the drone is turned and the filter still waits."""
+    up = geo.vector(step.mean_accel)
+    rate = geo.dot(geo.vector(step.gyro), up) / max(geo.norm(up), 1.0)
+    if statement.variance > 0.0 and geo.norm(geo.vector(step.smooth_gyro)) > 2.0 * REST_RATE:
+        statement.yaw += rate * step.dt
+        statement.variance = (math.sqrt(statement.variance) + REST_RATE / 3.0 * step.dt) ** 2
+
+
+@kernel
+def adopt_statement(state: Record, present: Record) -> None:
+    """Turn to the stated heading, which holds for the hypothesis `present`. Rivals will test it in flight."""
+    books, statement = state.books, state.books.statement
+    forward = geo.rotate(geo.matrix(geo.quaternion(present.nominal.orientation)), geo.vector(statement.forward))
+    if statement.variance > 0.0 and math.hypot(forward[0], forward[1]) > MIN_LEVEL:
+        announce(books, Reset.STATED_HEADING)
+        keep_best(state)
+        books.statement_refused = False
+        angle = statement.yaw - math.atan2(forward[1], forward[0])
+        turn_heading(state.bank[0], angle, min(statement.variance, UNKNOWN_VARIANCE))
+        books.heading_tested = books.heading_known = False
+        weigh_rivals(state)
+    elif statement.variance > 0.0:
+        books.statement_refused = True
+    statement.variance = 0.0
 
 
 @kernel
@@ -137,8 +174,9 @@ def prune(state: Record, scratch: Record) -> None:
     books, bank = state.books, state.bank
     for k in range(books.hypotheses):
         if bank[k].nominal.log_weight > bank[books.best].nominal.log_weight + 1.0:
-            moved = geo.norm(geo.subtract(_imu_position(bank[k].nominal), _imu_position(bank[books.best].nominal)))
-            books.resets += books.heading_known and max(abs(_apart(bank[k], bank[books.best])), moved) > JUMP
+            moved = geo.norm(geo.subtract(imu_position(bank[k].nominal), imu_position(bank[books.best].nominal)))
+            if books.heading_claimed and max(abs(_apart(bank[k], bank[books.best])), moved) > JUMP:
+                announce(books, Reset.HEADING)
             books.best = k
     for k in range(books.hypotheses):
         if k != books.best and _is_beaten(state, k, scratch):
@@ -152,7 +190,7 @@ def prune(state: Record, scratch: Record) -> None:
 
 
 @kernel
-def _imu_position(nominal: Record) -> Vector:
+def imu_position(nominal: Record) -> Vector:
     arm = geo.rotate(geo.matrix(geo.quaternion(nominal.orientation)), geo.read(nominal.x, LEVER_ARM))
     return geo.subtract(geo.read(nominal.x, ANTENNA), arm)
 
@@ -172,7 +210,7 @@ def weigh_rivals(state: Record) -> None:
             rival = state.bank[k]
             weight = math.exp(rival.nominal.log_weight - best.nominal.log_weight) / total
             books.rival_heading += weight * _apart(rival, best) ** 2
-            away = geo.subtract(_imu_position(rival.nominal), _imu_position(best.nominal))
+            away = geo.subtract(imu_position(rival.nominal), imu_position(best.nominal))
             for i in range(3):
                 for j in range(3):
                     books.rival_position[i, j] += weight * (away[i] * away[j])
@@ -180,4 +218,5 @@ def weigh_rivals(state: Record) -> None:
     if books.heading_known:
         books.heading_known = variance < FORGOTTEN_SIGMA**2
     else:
-        books.heading_known = variance < KNOWN_SIGMA**2 and books.rival_heading < (JUMP / 2) ** 2
+        books.heading_known = variance < KNOWN_SIGMA**2 and books.rival_heading < (JUMP / 3) ** 2
+    books.heading_claimed = books.heading_claimed or books.heading_known

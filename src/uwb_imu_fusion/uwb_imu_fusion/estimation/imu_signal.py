@@ -1,8 +1,9 @@
 """Tells motion from noise in the IMU's readings, and turns each reading into an IMU_STEP."""
 
+from enum import IntEnum
+
 from uwb_imu_fusion.estimation import geometry as geo
-from uwb_imu_fusion.estimation.compiled import Record, kernel, record_type
-from uwb_imu_fusion.estimation.state import VECTOR
+from uwb_imu_fusion.estimation.compiled import VECTOR, Record, kernel, record_type
 from uwb_imu_fusion.samples import Vector
 
 # Time constants, s. Motion is what lies between the middle and the slow one.
@@ -14,6 +15,21 @@ REST_BLOCK = 0.5  # s
 REST_RATE = 0.03  # rad/s; a steady reading above this is a turn, not a bias
 REST_SCATTER = 0.02  # rad/s
 REST_FLOOR = 0.001  # rad/s; how still a drone that seems still is taken to be
+MAX_IMU_RATE = 5000  # Hz
+MAX_MEAN_RATE = 5.0  # rad/s that no drone keeps up indoors
+SIZE_MEMORY = 3.0  # s
+
+
+class Flaw(IntEnum):
+    """Why an IMU's readings cannot be what they claim."""
+
+    NONE = 0
+    ACCEL_IN_G = 1
+    NO_GRAVITY = 2
+    ACCEL_UNIT = 3
+    GYRO_IN_DEGREES = 4
+    TOO_FAST = 5
+
 
 # One three-axis sensor.
 CHANNEL = record_type(
@@ -30,6 +46,11 @@ CHANNEL = record_type(
 
 SIGNAL = record_type(
     age="f8",
+    period="f8",  # running means, from here to gyro_size
+    accel_size="f8",
+    accel_spread="f8",
+    gyro_size="f8",
+    flaw="i8",
     accel=CHANNEL,
     gyro=CHANNEL,
     rest_sum=VECTOR,
@@ -124,6 +145,25 @@ def _detect_rest(signal: Record, step: Record) -> None:
 
 
 @kernel
+def _find_flaw(signal: Record, step: Record, gravity: float) -> Flaw:
+    weight = share(step.dt, min(signal.age - step.dt, SIZE_MEMORY)) if step.dt else 1.0
+    size = geo.norm(geo.vector(step.accel))
+    signal.period += max(weight, 0.01) * (step.dt - signal.period)
+    signal.accel_size += weight * (size - signal.accel_size)
+    signal.accel_spread += weight * (abs(size - signal.accel_size) - signal.accel_spread)
+    signal.gyro_size += weight * (geo.norm(geo.vector(step.gyro)) - signal.gyro_size)
+    if signal.age < 0.2:
+        return Flaw.NONE
+    if signal.accel_size < 0.5 * gravity:
+        return Flaw.ACCEL_IN_G if abs(signal.accel_size - 1.0) + signal.accel_spread < 0.3 else Flaw.NO_GRAVITY
+    if geo.norm(geo.vector(signal.accel.slow)) > 2.5 * gravity:
+        return Flaw.ACCEL_UNIT
+    if signal.gyro_size > MAX_MEAN_RATE:
+        return Flaw.GYRO_IN_DEGREES
+    return Flaw.TOO_FAST if signal.period * MAX_IMU_RATE < 0.9 else Flaw.NONE
+
+
+@kernel
 def describe(signal: Record, step: Record, model: Record) -> None:
     """Complete a step whose stamp, dt, accel and gyro are set."""
     accel, gyro, dt = geo.vector(step.accel), geo.vector(step.gyro), step.dt
@@ -145,6 +185,7 @@ def describe(signal: Record, step: Record, model: Record) -> None:
         gyro_change, step.spin_up_power = _follow(signal.gyro, gyro, dt, signal.age, step.gyro_noise)
         _detect_rest(signal, step)
     step.age = signal.age
+    step.flaw = signal.flaw = _find_flaw(signal, step, model.gravity).value
     geo.write(step.accel_change, 0, accel_change)
     geo.write(step.gyro_change, 0, gyro_change)
     geo.write(step.smooth_accel, 0, geo.vector(signal.accel.fast))

@@ -7,15 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uwb_imu_fusion.estimation import geometry as geo
-from uwb_imu_fusion.estimation import imu_signal, timeline
+from uwb_imu_fusion.estimation import heading, imu_signal, timeline
 from uwb_imu_fusion.estimation.compiled import Record, entry_point, kernel, record_type
-from uwb_imu_fusion.estimation.state import MAX_ANCHORS
+from uwb_imu_fusion.estimation.state import MAX_ANCHORS, Reset
 from uwb_imu_fusion.estimation.timeline import CAPACITY, MAX_LATENESS
 from uwb_imu_fusion.samples import Array, Vector
 
 MAX_ACCEL, MAX_RATE = 500.0, 100.0  # m/s^2 and rad/s; no IMU on a drone reads more
 MAX_RANGE = 500.0  # m
-MAX_STAMP = 1e11  # s
+MAX_RANGE_RATE = 5000  # a second
+MAX_STAMP = 1e11  # s; a range may go up to its square, so that stamps in nanoseconds are named as a mismatch
 MAX_LEAD = 8.0  # s that a range may be ahead of the IMU
 MIN_STEP = 1e-5  # s
 JUMP = 0.5  # s; a longer step of the IMU's clock, either way, counts once the next samples confirm it
@@ -41,15 +42,26 @@ INTAKE = record_type(
     first_stamp="f8",  # of the IMU; ranges from before it are of no use
     jump_stamp="f8",  # the newest stamp on a clock that seems to have jumped
     jump_count="i8",
-    clock_resets="i8",
+    running_time="f8",  # s of IMU stream, on a clock that never jumps
+    gap_time="f8",
+    range_budget="f8",
+    imu_misses="i8",  # samples in a row that were refused for their stamps
     gaps="i8",
-    misses="i8",  # ranges in a row that were too late or too early
+    range_misses="i8",  # ranges in a row that were too late or too early
     mismatch="f8",  # s that the newest of those was ahead of the IMU
     drops=("i8", len(Drop)),
+    drop_times=("f8", len(Drop)),  # running_time of the newest
+    invalid=("i8", MAX_ANCHORS),  # which anchors have given an impossible range
     anchor_drops=("i8", MAX_ANCHORS),
 )
 
 ENGINE = record_type(intake=INTAKE, line=timeline.TIMELINE)
+
+
+@kernel
+def _drop(intake: Record, reason: Drop) -> None:
+    intake.drops[reason.value] += 1
+    intake.drop_times[reason.value] = intake.running_time
 
 
 @kernel
@@ -85,6 +97,7 @@ def _start_stream(engine: Record, stamp: float, accel: Vector, gyro: Vector) -> 
     """Take the first IMU sample of a clock, and keep only the waiting ranges that belong near it."""
     line, books = engine.line, engine.line.state.books
     engine.intake.streaming, engine.intake.first_stamp = True, stamp
+    engine.intake.range_budget = MAX_RANGE_RATE
     _queue_step(line, stamp, 0.0, accel, gyro)
     books.stamp, books.next_step = stamp, line.step_count
     first, last = books.next_range, line.range_count
@@ -98,31 +111,35 @@ def _start_stream(engine: Record, stamp: float, accel: Vector, gyro: Vector) -> 
 @kernel
 def _take_imu(engine: Record, stamp: float, accel: Vector, gyro: Vector) -> bool:
     intake, line = engine.intake, engine.line
+    accel, gyro = geo.scale(accel, line.model.accel_scale), geo.scale(gyro, line.model.gyro_scale)
     if not (abs(stamp) < MAX_STAMP and geo.norm(accel) < MAX_ACCEL and geo.norm(gyro) < MAX_RATE):
-        intake.drops[Drop.IMU_INVALID.value] += 1
+        _drop(intake, Drop.IMU_INVALID)
         return False
     dt = stamp - timeline.newest_step(line).stamp
+    intake.imu_misses += 1
     if intake.streaming and abs(dt) > JUMP:
         intake.jump_count = intake.jump_count + 1 if 0.0 < stamp - intake.jump_stamp <= JUMP else 1
         intake.jump_stamp = stamp
         if intake.jump_count < CONFIRMATIONS:
-            intake.drops[Drop.IMU_STAMP_JUMP.value] += 1
+            _drop(intake, Drop.IMU_STAMP_JUMP)
             return False
         if dt < 0.0:
-            intake.clock_resets += 1
             intake.streaming = False
-            timeline.restart(line)
+            timeline.restart(line, Reset.CLOCK)
     elif intake.streaming and dt < MIN_STEP:
-        intake.drops[Drop.IMU_OUT_OF_ORDER.value] += 1
+        _drop(intake, Drop.IMU_OUT_OF_ORDER)
         return False
-    intake.jump_count = 0
+    intake.jump_count = intake.imu_misses = 0
     if not intake.streaming:
         _start_stream(engine, stamp, accel, gyro)
-    elif dt > MAX_GAP:
-        intake.gaps += 1
+        return True
+    intake.running_time += min(dt, MAX_GAP)
+    intake.range_budget = min(intake.range_budget + MAX_RANGE_RATE * dt, MAX_RANGE_RATE)
+    if dt > GAP:
+        intake.gaps, intake.gap_time = intake.gaps + 1, intake.running_time
+    if dt > MAX_GAP:
         _queue_step(line, stamp, 0.0, accel, gyro)
     else:
-        intake.gaps += dt > GAP
         _bridge(line, stamp, accel, gyro)
     return True
 
@@ -131,26 +148,25 @@ def _take_imu(engine: Record, stamp: float, accel: Vector, gyro: Vector) -> bool
 def _take_range(engine: Record, stamp: float, tag: int, anchor: int, distance: float) -> None:
     intake, line, books = engine.intake, engine.line, engine.line.state.books
     lead = stamp + line.model.time_offset - timeline.newest_step(line).stamp if intake.streaming else 0.0
-    if not intake.streaming and line.range_count - books.next_range >= CAPACITY // 2:
+    if not intake.streaming and line.range_count - books.next_range >= MAX_RANGE_RATE:
         books.next_range += 1  # only the newest can be of use when the IMU comes
         line.first_range = books.next_range
-    if not (abs(stamp) < MAX_STAMP and 0.0 < distance < MAX_RANGE):
-        reason = Drop.RANGE_INVALID.value
+    if not (abs(stamp) < MAX_STAMP**2 and 0.0 < distance < MAX_RANGE):
+        reason, intake.invalid[anchor] = Drop.RANGE_INVALID, 1
     elif not -timeline.horizon(line.model) <= lead <= MAX_LEAD:
-        reason = Drop.RANGE_LATE.value if lead < 0.0 else Drop.RANGE_FUTURE.value
-        intake.misses += 1
-        intake.mismatch = lead
+        reason = Drop.RANGE_LATE if lead < 0.0 else Drop.RANGE_FUTURE
+        intake.range_misses, intake.mismatch = intake.range_misses + 1, lead - line.model.time_offset
     elif intake.streaming and stamp + line.model.time_offset < intake.first_stamp:
         return
-    elif line.range_count - books.next_range >= CAPACITY - 2:
-        reason = Drop.RANGE_OVERFLOW.value
+    elif (intake.streaming and intake.range_budget < 1.0) or line.range_count - books.next_range >= CAPACITY - 2:
+        reason = Drop.RANGE_OVERFLOW
     elif not timeline.queue_range(line, stamp, tag, anchor, distance):
-        reason = Drop.RANGE_LATE.value
+        reason = Drop.RANGE_LATE
     else:
-        intake.misses = 0
+        intake.range_misses, intake.range_budget = 0, intake.range_budget - 1.0
         line.lateness = min(max(-lead, 0.0), MAX_LATENESS)
         return
-    intake.drops[reason] += 1
+    _drop(intake, reason)
     intake.anchor_drops[anchor] += 1
 
 
@@ -183,4 +199,16 @@ def add_tables(engines: NDArray[np.void], imu: Array, ranges: NDArray[np.void], 
 @entry_point
 def restart(engines: NDArray[np.void]) -> None:
     engines[0].intake.streaming = False
-    timeline.restart(engines[0].line)
+    timeline.restart(engines[0].line, Reset.REQUEST)
+
+
+@entry_point
+def state_heading(engines: NDArray[np.void], yaw: float, variance: float, forward: Vector) -> None:
+    """Adopt a heading now, or when the filter starts. The output must be up to date."""
+    line = engines[0].line
+    statement = line.state.books.statement
+    statement.yaw, statement.variance = yaw, variance
+    geo.write(statement.forward, 0, forward)
+    if line.state.books.started:
+        heading.adopt_statement(line.state, line.ahead)
+    timeline.forget_past(line)

@@ -8,14 +8,16 @@ from uwb_imu_fusion.estimation.compiled import Record, kernel
 from uwb_imu_fusion.estimation.imu_signal import share
 from uwb_imu_fusion.estimation.ranging import Outcome
 from uwb_imu_fusion.estimation.state import LEVER_ARM, LINK_BIAS, LINK_DRIFT, LINK_STATES, MAX_LINKS, VELOCITY
+from uwb_imu_fusion.samples import Vector
 
 OUT_OF_VIEW = 5.0  # s of silence after which a link's states may go to another
 DRIFT_TIME, DRIFT_DISTANCE, DRIFT_TURN = 20.0, 1.0, 1.0  # s, m, rad over which a link's slow error decorrelates
 DRIFT_PER_SCATTER = 2.0  # variance of the slow error, for each unit of the innovations' variance
 FIRST_SCATTER, MAX_SCATTER = 0.1, 0.3  # m
-SCATTER_MEMORY, OUTLIER_MEMORY, SUSPECT_MEMORY, LOCKOUT_MEMORY = 2.0, 3.0, 1.0, 0.3  # s
+SCATTER_MEMORY, OUTLIER_MEMORY, SUSPECT_MEMORY = 2.0, 3.0, 2.0  # s
 OUTLIER = 9.0  # chi-square above which a range is counted as an outlier
-SUSPECT_RESIDUAL = 0.6  # m
+SUSPECT_RESIDUAL, ACCUSING_RESIDUAL = 0.3, 0.8  # m
+SUSPECTED, CLEARED = 0.7, 0.15  # recent shares of ranges beyond the first
 
 
 @kernel
@@ -97,7 +99,7 @@ def age_drift(state: Record, link: Record, model: Record) -> None:
 
 @kernel
 def judge(books: Record, link: Record, outcome: Outcome, spread: float, dt: float) -> None:
-    """Learn from one range how rough its link is, and whether its anchor or the filter itself is wrong.
+    """Learn from one range how rough its link is, and whether its anchor is wrong.
 
     `spread` is the position's standard deviation, and `dt` the time since the link's previous range.
     """
@@ -114,7 +116,24 @@ def judge(books: Record, link: Record, outcome: Outcome, spread: float, dt: floa
         health.used += 1
         books.last_used = books.stamp
     health.residual = outcome.residual
-    far = abs(outcome.residual - health.bias) > SUSPECT_RESIDUAL + 3.0 * spread
-    health.disagreement += share(dt, SUSPECT_MEMORY) * (far - health.disagreement)
-    health.suspect = health.disagreement > (0.3 if health.suspect else 0.7)
-    books.disagreement += share(dt / books.link_count, LOCKOUT_MEMORY) * ((outlier or far) - books.disagreement)
+    miss = abs(outcome.residual - health.bias)
+    health.disagreement += share(dt, SUSPECT_MEMORY) * ((miss > SUSPECT_RESIDUAL + spread) - health.disagreement)
+    health.suspect = health.disagreement > (CLEARED if health.suspect else SUSPECTED)
+
+
+@kernel
+def judge_afresh(state: Record, position: Vector, accuse: bool, model: Record) -> bool:
+    """Forget the links' record. If asked to `accuse`, suspect those that miss `position`; returns whether any do."""
+    books, accused = state.books, False
+    for anchor in range(model.anchor_count):
+        books.anchors[anchor].disagreement, books.anchors[anchor].suspect = 0.0, False
+    for i in range(books.link_count):
+        link, health = books.links[i], books.anchors[books.links[i].anchor]
+        link.outlier_share, link.roughness, health.residual = 0.0, FIRST_SCATTER**2, 0.0
+        miss = link.distance - geo.norm(geo.subtract(position, geo.vector(model.anchors[link.anchor])))
+        if accuse and abs(miss) > ACCUSING_RESIDUAL:
+            health.disagreement, health.suspect, accused = SUSPECTED, True, True
+        if link.state:
+            for k in range(books.hypotheses):
+                kalman.reset_state(state.bank[k], link.state + LINK_DRIFT, 0.0, model.drift_variance)
+    return accused

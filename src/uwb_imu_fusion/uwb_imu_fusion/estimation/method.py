@@ -5,20 +5,22 @@
 
 import math
 
-from uwb_imu_fusion.estimation import heading, kalman, links, propagation, ranging, startup
+from uwb_imu_fusion.estimation import cross_check, fixes, heading, kalman, links, propagation, ranging, startup
 from uwb_imu_fusion.estimation.compiled import Record, kernel
-from uwb_imu_fusion.estimation.state import ANTENNA
-
-HOPELESS_SIGMA = 1e4  # m; coasting ends here
+from uwb_imu_fusion.estimation.state import ANTENNA, Reset
 
 
 @kernel
-def take_imu_step(state: Record, before: Record, step: Record, model: Record, scratch: Record) -> None:
+def take_imu_step(state: Record, before: Record, step: Record, model: Record, scratch: Record, spheres: Record) -> None:
     books = state.books
-    books.stamp = step.stamp
-    if books.started and (step.dt == 0.0 or not kalman.trace(state.bank[books.best], ANTENNA) < HOPELESS_SIGMA**2):
-        startup.stop(state)
+    books.stamp, books.reset_age = step.stamp, books.reset_age + step.dt
+    if cross_check.follow_imu(books.check, step):
+        fixes.take_vote(state, step.stamp - books.offset, model, spheres)
+    if books.started and (step.dt == 0.0 or step.flaw):
+        startup.stop(state, Reset.IMU)
+    startup.give_up_if_hopeless(state, model)
     if not books.started:
+        heading.follow_statement(books.statement, step)
         return
     for k in range(books.hypotheses):
         heading.carry_corrections(state.bank[k], books)
@@ -27,6 +29,7 @@ def take_imu_step(state: Record, before: Record, step: Record, model: Record, sc
     heading.forget_noise(state, step.dt)
     heading.prune(state, scratch)
     heading.weigh_rivals(state)
+    startup.mark_position(state)
 
 
 @kernel
@@ -41,8 +44,8 @@ def take_range(state: Record, sample: Record, step: Record, model: Record, scrat
     dt = sample.stamp - link.stamp
     link.stamp, link.distance, health.stamp = sample.stamp, sample.distance, sample.stamp
 
-    startup.find_position(state, sample.stamp, step, model, spheres)
-    if startup.is_lost(state):
+    fixes.find_position(state, sample.stamp, step, model, spheres)
+    if fixes.is_lost(state):
         return
     heading.split(state)
     links.age_drift(state, link, model)
@@ -52,3 +55,4 @@ def take_range(state: Record, sample: Record, step: Record, model: Record, scrat
         outcome = ranging.update(state.bank[k], books, link, believe, model, scratch)
         if k == books.best:
             links.judge(books, link, outcome, spread, dt)
+    startup.notice_jump(state)

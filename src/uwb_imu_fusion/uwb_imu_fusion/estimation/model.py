@@ -6,11 +6,13 @@ import numpy as np
 
 from uwb_imu_fusion.estimation.compiled import Record, record_type
 from uwb_imu_fusion.estimation.state import MAX_ANCHORS
-from uwb_imu_fusion.samples import Anchors
 from uwb_imu_fusion.settings.estimation import ANCHOR_BIAS_SHARE, MAX_TAGS, EstimatorSettings, LeverArmSettings
 
 MODEL = record_type(
     gravity="f8",
+    accel_scale="f8",
+    gyro_scale="f8",
+    side="f8",  # 1 above coplanar anchors, -1 below, 0 unknown
     accel_noise="f8",  # squared densities
     gyro_noise="f8",
     accel_walk="f8",
@@ -30,19 +32,16 @@ MODEL = record_type(
 )
 
 
-def fill_model(model: Record, anchors: Anchors, settings: EstimatorSettings) -> None:
+def fill_model(model: Record, settings: EstimatorSettings) -> None:
     imu, uwb = settings.imu, settings.uwb
-    model.gravity = imu.gravity
+    model.gravity, model.accel_scale, model.gyro_scale = imu.gravity, imu.accel_scale, imu.gyro_scale
+    model.side = {"above": 1.0, "below": -1.0, "unknown": 0.0}[uwb.drone_side]
     model.accel_noise, model.gyro_noise = imu.accel_noise_density**2, imu.gyro_noise_density**2
     model.accel_walk, model.gyro_walk = imu.accel_random_walk**2, imu.gyro_random_walk**2
     model.range_variance, model.drift_variance = uwb.range_sigma**2, uwb.correlated_sigma**2
     model.range_bias, model.range_bias_variance = uwb.bias, uwb.bias_sigma**2
     model.time_offset, model.time_offset_variance = settings.time_offset.initial, settings.time_offset.sigma**2
     _fill_lever_arms(model, settings.lever_arm)
-    biases = dict(zip(uwb.bias_anchors, uwb.anchor_biases, strict=True))
-    model.anchor_count = len(anchors)
-    model.anchors[: len(anchors)] = list(anchors.values())
-    model.anchor_biases[: len(anchors)] = [biases.get(anchor, 0.0) for anchor in anchors]
     model.anchor_bias_variance = (ANCHOR_BIAS_SHARE * uwb.bias_sigma) ** 2
 
 

@@ -9,18 +9,23 @@ from uwb_imu_fusion.samples import Vector
 
 AGREEMENT = 0.4  # m; a range nearer than this to a position supports it
 MIN_TRIANGLE_HEIGHT = 0.1  # m; three anchors nearer than this to one line fix nothing
+FLAT = 0.15  # m; anchors this near to one plane cannot tell its sides apart
 MIRROR_MARGIN = 0.1  # of one outlier's cost; a fix must beat its mirror image by this to choose the side
 
 SPHERES = record_type(count="i8", centres=("f8", (MAX_LINKS, 3)), radii=("f8", MAX_LINKS))
 
 
 @kernel
+def robust_cost(residual: float) -> float:
+    """From 0 for a range that fits to 1 for an outlier."""
+    return residual * residual / (residual * residual + AGREEMENT**2)
+
+
+@kernel
 def misfit(spheres: Record, point: Vector) -> float:
-    """A robust cost: each range adds from 0, if it fits, to 1."""
     total = 0.0
     for i in range(spheres.count):
-        square = (geo.norm(geo.subtract(point, geo.vector(spheres.centres[i]))) - spheres.radii[i]) ** 2
-        total += square / (square + AGREEMENT**2)
+        total += robust_cost(geo.norm(geo.subtract(point, geo.vector(spheres.centres[i]))) - spheres.radii[i])
     return total
 
 
@@ -41,9 +46,9 @@ def _intersect(spheres: Record, i: int, j: int, k: int) -> tuple[Vector, Vector]
 
 
 @kernel
-def _refine(spheres: Record, point: Vector) -> Vector:
+def refine(spheres: Record, point: Vector, steps: int) -> Vector:
     """Damped Gauss-Newton steps on the robust cost."""
-    for _ in range(20):
+    for _ in range(steps):
         x, y, z = geo.scale(geo.AXES[0], 0.05), geo.scale(geo.AXES[1], 0.05), geo.scale(geo.AXES[2], 0.05)
         gradient = geo.ZERO
         for i in range(spheres.count):
@@ -68,12 +73,32 @@ def locate(spheres: Record, hint: Vector) -> tuple[Vector, float]:
                 foot, height = _intersect(spheres, i, j, k)
                 for side in (1.0, -1.0):
                     point = geo.add_scaled(foot, height, side)
-                    if misfit(spheres, point) < cost:
-                        best, cost, middle, offset = point, misfit(spheres, point), foot, geo.scale(height, side)
+                    trial = misfit(spheres, point)
+                    if trial < cost:
+                        best, cost, middle, offset = point, trial, foot, geo.scale(height, side)
     if cost == math.inf:
         return best, cost
-    best, mirror = _refine(spheres, best), _refine(spheres, geo.subtract(middle, offset))
+    best, mirror = refine(spheres, best, 20), refine(spheres, geo.subtract(middle, offset), 20)
     nearer = geo.norm(geo.subtract(mirror, hint)) < geo.norm(geo.subtract(best, hint))
     if misfit(spheres, mirror) < misfit(spheres, best) + (MIRROR_MARGIN if nearer else -MIRROR_MARGIN):
         best = mirror
     return best, misfit(spheres, best)
+
+
+@kernel
+def common_plane(spheres: Record) -> Vector:
+    """The unit normal of a plane through the first centre that holds all centres; zero if there is none."""
+    origin, along, normal = geo.vector(spheres.centres[0]), geo.ZERO, geo.ZERO
+    for i in range(spheres.count):
+        line = geo.subtract(geo.vector(spheres.centres[i]), origin)
+        if geo.norm(line) > geo.norm(along):
+            along = line
+    for i in range(spheres.count):
+        across = geo.cross(along, geo.subtract(geo.vector(spheres.centres[i]), origin))
+        if geo.norm(across) > geo.norm(normal):
+            normal = across
+    normal = geo.scale(normal, 1.0 / max(geo.norm(normal), 1e-9))
+    for i in range(spheres.count):
+        if abs(geo.dot(normal, geo.subtract(geo.vector(spheres.centres[i]), origin))) > 2.0 * FLAT:
+            return geo.ZERO
+    return normal

@@ -75,6 +75,12 @@ def write_motion(h: Record, books: Record, step: Record, scratch: Record, motion
         twist[3 + i, 3 + i] += step.gyro_noise / step.dt
     # A large heading error also moves the IMU towards the antenna and past it, which no Jacobian shows.
     bend = min(0.75 * p[HEADING, HEADING] ** 2, 1.5)
+    if books.side_open:  # even odds that the drone is at its mirror image
+        normal = geo.vector(books.plane_normal)
+        height = geo.dot(normal, geo.subtract(geo.read(nominal.x, ANTENNA), geo.vector(books.plane_point)))
+        for i in range(3):
+            for j in range(3):
+                pose[i, j] += 2.0 * height * height * (normal[i] * normal[j])
     for i in range(2):
         for j in range(2):
             pose[i, j] += bend * (arm[i] * arm[j])

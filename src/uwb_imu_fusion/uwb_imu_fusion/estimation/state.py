@@ -5,7 +5,10 @@ position, velocity and attitude at a fixed moment of the UWB clock. A range then
 heading or time offset; only motion links them to it (`propagation.py`), so no update can invent knowledge of them.
 """
 
-from uwb_imu_fusion.estimation.compiled import record_type
+from enum import IntEnum
+
+from uwb_imu_fusion.estimation.compiled import VECTOR, Record, kernel, record_type
+from uwb_imu_fusion.estimation.cross_check import CROSS_CHECK
 from uwb_imu_fusion.settings.estimation import MAX_TAGS
 
 MAX_ANCHORS = 512
@@ -28,7 +31,6 @@ LINK_BIAS, LINK_DRIFT, LINK_STATES = 0, 1, 2  # m: a link's constant and slowly 
 MAX_STATES = 96
 assert FIXED + 3 * (MAX_TAGS - 1) + LINK_STATES * MAX_LINKS <= MAX_STATES
 
-VECTOR = ("f8", 3)
 
 # One IMU sample with what `imu_signal.py` found out about the signal up to it.
 IMU_STEP = record_type(
@@ -47,6 +49,7 @@ IMU_STEP = record_type(
     gyro_noise="f8",
     rest_gyro=VECTOR,  # mean over a stretch without rotation that has just been confirmed
     rest_variance="f8",  # of rest_gyro; 0 when there is none
+    flaw="i8",  # a Flaw
     age="f8",  # s since the stream started
 )
 
@@ -104,16 +107,29 @@ ANCHOR_HEALTH = record_type(
     bias_variance="f8",
 )
 
+# A heading that waits for the filter to start: the bearing in the world of the body vector `forward`.
+STATEMENT = record_type(yaw="f8", variance="f8", forward=VECTOR)  # variance 0: there is none
+
 # What the hypotheses share.
 BOOKS = record_type(
     started="?",
-    ever_started="?",
     hypotheses="i8",
     best="i8",
     heading_tested="?",  # rival headings have had their chance
     heading_known="?",
+    heading_claimed="?",  # it has been known since the start, so someone may be flying on it
+    statement_refused="?",
+    coplanar="?",  # the last fix had a mirror image
+    side_open="?",  # and nothing chose between them
+    plane_point=VECTOR,
+    plane_normal=VECTOR,
     resets="i8",
+    reset_cause="i8",
+    reset_age="f8",  # s
+    failed_fixes="i8",  # in a row
     stamp="f8",  # IMU clock: the moment that the hypotheses describe
+    offset="f8",  # s added to the newest range's stamp to place it among the IMU steps
+    marked_position=VECTOR,  # the IMU's, before the ranges of this step
     rival_heading="f8",  # what the rivals add to the best hypothesis's variances
     rival_position=("f8", (3, 3)),
     next_step="i8",  # how many IMU steps and ranges have been taken in
@@ -122,9 +138,11 @@ BOOKS = record_type(
     last_fix_attempt="f8",
     last_jump="f8",
     first_heard="f8",
-    disagreement="f8",  # recent share of all ranges that were outliers
+    outvoted="i8",  # rises while the ranges agree with each other and not with the filter
     odometer="f8",  # rises by 1 for each correlation length of the links' drift
     lever_arms=("i8", MAX_TAGS),  # tag -> index of its lever arm; 0 until it is heard
+    check=CROSS_CHECK,
+    statement=STATEMENT,
     link_count="i8",
     links=(LINK, MAX_LINKS),
     anchors=(ANCHOR_HEALTH, MAX_ANCHORS),
@@ -132,3 +150,23 @@ BOOKS = record_type(
 
 # All that a range or an IMU step changes. Going back in time restores one of these.
 FILTER = record_type(books=BOOKS, bank=(HYPOTHESIS, MAX_HYPOTHESES))
+
+
+class Reset(IntEnum):
+    """Why the estimate jumped."""
+
+    REQUEST = 0
+    CLOCK = 1
+    IMU = 2
+    POSITION = 3
+    HEADING = 4
+    STATED_HEADING = 5
+    DIVERGED = 6
+
+
+@kernel
+def announce(books: Record, cause: Reset) -> None:
+    """Count a jump, if there was an estimate to jump from."""
+    if books.started:
+        books.resets += 1
+        books.reset_cause, books.reset_age = cause.value, 0.0

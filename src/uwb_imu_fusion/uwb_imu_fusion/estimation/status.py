@@ -12,6 +12,7 @@ import numpy as np
 from uwb_imu_fusion.estimate import AnchorStatus, Estimate, Phase, Scalar, Triple
 from uwb_imu_fusion.estimation import state as layout
 from uwb_imu_fusion.estimation.compiled import Record
+from uwb_imu_fusion.estimation.faults import name_faults
 from uwb_imu_fusion.estimation.heading import UNKNOWN_VARIANCE
 from uwb_imu_fusion.estimation.intake import Drop
 from uwb_imu_fusion.estimation.timeline import CAPACITY
@@ -70,7 +71,7 @@ def read_estimate(engine: Record, motion: Record, names: Names) -> Estimate:
         for tag, index in names.tags.items()
     }
     stamp = float(line["steps"][(line["step_count"] - 1) % CAPACITY]["stamp"])
-    return Estimate(
+    estimate = Estimate(
         stamp=stamp,
         phase=phase,
         position=Triple(_vector(motion["position"]), _vector(pose_sigmas[:3])),
@@ -88,6 +89,8 @@ def read_estimate(engine: Record, motion: Record, names: Names) -> Estimate:
         drops=_drops(engine, names),
         warnings={},
     )
+    estimate.warnings.update(name_faults(engine, estimate))
+    return estimate
 
 
 def _anchors(engine: Record, names: Names, x: list[float], sigmas: list[float], now: float) -> dict[str, AnchorStatus]:

@@ -12,7 +12,7 @@ from uwb_imu_fusion.estimation.compiled import Record, copy_record, kernel, reco
 from uwb_imu_fusion.estimation.imu_signal import SIGNAL
 from uwb_imu_fusion.estimation.model import MODEL
 from uwb_imu_fusion.estimation.multilateration import SPHERES
-from uwb_imu_fusion.estimation.state import CORE, FILTER, HYPOTHESIS, IMU_STEP, SCRATCH, TIME_OFFSET
+from uwb_imu_fusion.estimation.state import CORE, FILTER, HYPOTHESIS, IMU_STEP, SCRATCH, TIME_OFFSET, Reset
 
 MAX_LATENESS = 0.5  # s
 OFFSET_REACH = 0.35  # s; how far from its initial value the time offset is followed
@@ -71,10 +71,11 @@ def forget_past(line: Record) -> None:
 
 
 @kernel
-def restart(line: Record) -> None:
+def restart(line: Record, cause: Reset) -> None:
     """Drop all that is queued, and start again from the priors."""
     books = line.state.books
-    startup.clear(line.state, line.model)
+    startup.clear(line.state, line.model, cause)
+    books.statement.variance = 0.0
     books.next_step, books.next_range = line.step_count, line.range_count
     forget_past(line)
 
@@ -122,7 +123,7 @@ def _advance(line: Record, stamp: float, oldest_step: int) -> None:
     books = line.state.books
     while books.next_step < line.step_count and (books.stamp < stamp or books.next_step < oldest_step):
         before, step = line.steps[(books.next_step - 1) % CAPACITY], line.steps[books.next_step % CAPACITY]
-        method.take_imu_step(line.state, before, step, line.model, line.scratch)
+        method.take_imu_step(line.state, before, step, line.model, line.scratch, line.spheres)
         books.next_step += 1
 
 
@@ -140,6 +141,7 @@ def catch_up(line: Record) -> None:
             _copy_filter(line.checkpoints[line.checkpoint_count % CHECKPOINTS], state)
             line.checkpoint_count += 1
             line.checkpoint_stamp = sample.stamp
+        books.offset = moment - sample.stamp
         _advance(line, moment, 0)
         step = line.steps[(books.next_step - 1) % CAPACITY]
         method.take_range(state, sample, step, model, line.scratch, line.spheres)
@@ -154,7 +156,7 @@ def look_ahead(line: Record, motion: Record) -> bool:
     """Write the motion at the newest IMU step; returns False while there is none."""
     state, books, newest = line.state, line.state.books, newest_step(line)
     motion.phase, motion.resets = _WAITING, books.resets
-    if not books.started or newest.stamp - newest.age > books.stamp + 1e-3:  # or the stream has started afresh since
+    if not books.started or newest.flaw or newest.stamp - newest.age > books.stamp + 1e-3:  # the last: a long gap
         return False
     if line.ahead_step < books.next_step:
         kalman.copy_hypothesis(line.ahead, state.bank[books.best], CORE)

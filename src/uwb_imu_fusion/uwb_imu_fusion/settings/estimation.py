@@ -27,6 +27,8 @@ class ImuSettings:
     )
     accel_random_walk: float = parameter(0.001, "Accelerometer bias drift.", unit="m/s^3/sqrt(Hz)", low=0.0, high=1.0)
     gyro_random_walk: float = parameter(0.0001, "Gyro bias drift.", unit="rad/s^2/sqrt(Hz)", low=0.0, high=0.1)
+    accel_scale: float = parameter(1.0, "Turns readings into m/s^2; 9.80665 for an IMU in g.", low=1e-6, high=1e3)
+    gyro_scale: float = parameter(1.0, "Turns readings into rad/s; 0.0174533 for degrees.", low=1e-6, high=1e3)
     gravity: float = parameter(9.8, "Local gravity.", unit="m/s^2", low=9.7, high=9.9)
 
 
@@ -49,6 +51,9 @@ class UwbSettings:
         high=10.0,
     )
     bias: float = parameter(0.0, "Initial bias common to all ranges; positive reads long.", unit="m", low=-10, high=10)
+    drone_side: str = parameter(
+        "unknown", "Where the drone starts if the anchors lie in one plane.", choices=("unknown", "above", "below")
+    )
     bias_anchors: tuple[str, ...] = parameter((), "The anchors that uwb.anchor_biases lists, in its order.")
     anchor_biases: tuple[float, ...] = parameter(
         (), "Initial bias of single anchors, on top of uwb.bias.", unit="m", low=-10, high=10
@@ -99,6 +104,28 @@ class TimeOffsetSettings:
 
 
 @dataclass(frozen=True)
+class InitialHeadingSettings:
+    yaw: float = parameter(
+        0.0,
+        "Where the drone's nose points at the start, from the world's x axis towards y.",
+        unit="rad",
+        low=-7,
+        high=7,
+    )
+    sigma: float = parameter(
+        0.0,
+        "Uncertainty of initial_heading.yaw; 0 states no heading. Known means under 0.2.",
+        unit="rad",
+        low=0,
+        high=7,
+    )
+
+    def __post_init__(self) -> None:
+        if self.yaw and not self.sigma:
+            raise InputError("initial_heading.yaw is set without initial_heading.sigma; give that too, such as 0.1")
+
+
+@dataclass(frozen=True)
 class EstimatorSettings:
     """The sections that the estimator reads."""
 
@@ -106,3 +133,4 @@ class EstimatorSettings:
     uwb: UwbSettings = field(default_factory=UwbSettings)
     lever_arm: LeverArmSettings = field(default_factory=LeverArmSettings)
     time_offset: TimeOffsetSettings = field(default_factory=TimeOffsetSettings)
+    initial_heading: InitialHeadingSettings = field(default_factory=InitialHeadingSettings)

@@ -1,0 +1,190 @@
+"""Names what is wrong, each fault in one line with its cause and its cure."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from uwb_imu_fusion.estimate import Estimate, Phase
+from uwb_imu_fusion.estimation import cross_check, intake
+from uwb_imu_fusion.estimation.compiled import Record
+from uwb_imu_fusion.estimation.imu_signal import MAX_IMU_RATE, Flaw
+from uwb_imu_fusion.estimation.intake import Drop
+from uwb_imu_fusion.estimation.state import Reset
+from uwb_imu_fusion.estimation.timeline import MAX_LATENESS, OFFSET_REACH
+from uwb_imu_fusion.settings.estimation import MAX_TAGS
+
+Faults = Iterator[tuple[str, str]]  # a stable key, and the line
+
+RECENT = 5.0  # s for which a passing event stays among the warnings
+PERSISTENT = 20  # samples in a row
+HEARD = 2.0  # s since its last range within which an anchor counts as heard
+MAX_NAMED = 8
+
+_RESETS = {
+    Reset.REQUEST: "on request",
+    Reset.CLOCK: "because the IMU's clock jumped back, as when a bag loops",
+    Reset.IMU: "because the IMU fell silent or its readings made no sense",
+    Reset.POSITION: "because the ranges put the drone somewhere else",
+    Reset.HEADING: "because the flight contradicted its heading",
+    Reset.STATED_HEADING: "to a stated heading",
+    Reset.DIVERGED: "because it had lost the position altogether",
+}
+_DROPS = {
+    Drop.IMU_INVALID: f"IMU samples were not finite, or over {intake.MAX_ACCEL:g} m/s^2 or {intake.MAX_RATE:g} rad/s; "
+    "check the driver and its units",
+    Drop.IMU_OUT_OF_ORDER: "IMU samples had a repeated or earlier stamp; check how the driver stamps them",
+    Drop.IMU_STAMP_JUMP: f"IMU samples were stamped over {intake.JUMP:g} s from the last; check the driver's clock",
+    Drop.RANGE_LATE: f"ranges were over {MAX_LATENESS:g} s late; check the radio's link and its stamps",
+    Drop.RANGE_FUTURE: f"ranges were stamped over {intake.MAX_LEAD:g} s ahead of the IMU; check the radio's stamps",
+    Drop.RANGE_OVERFLOW: f"ranges were beyond the limit of {intake.MAX_RANGE_RATE} a second; lower the radio's rate",
+}
+_FLAWS = {
+    Flaw.ACCEL_IN_G: "the accelerometer reads {accel:.2f} where gravity is 9.8 m/s^2, so it seems to report in g; "
+    "set imu.accel_scale to 9.80665",
+    Flaw.NO_GRAVITY: "the accelerometer reads {accel:.2f} m/s^2, so gravity has been taken out of it; turn off the "
+    "driver's gravity removal or use its raw topic, or if the unit is not m/s^2 set imu.accel_scale",
+    Flaw.ACCEL_UNIT: "the accelerometer reads {accel:.3g}, not about 9.8 m/s^2; convert it with imu.accel_scale",
+    Flaw.GYRO_IN_DEGREES: "the gyro reads {rate:.0f} rad/s on average, so it seems to report in degrees per second; "
+    "set imu.gyro_scale to 0.0174533",
+    Flaw.TOO_FAST: f"the IMU is faster than the limit of {MAX_IMU_RATE} Hz; lower its rate, or mend the stamps",
+}
+
+
+def name_faults(engine: Record, estimate: Estimate) -> dict[str, str]:
+    """What is wrong now. `estimate` is complete but for its warnings."""
+    books = engine["line"]["state"]["books"]
+    return dict(
+        (
+            *_clocks(engine, estimate),
+            *_imu(engine),
+            *_agreement(engine, estimate),
+            *_coverage(engine, books, estimate),
+            *_anchors(engine, estimate),
+            *_events(engine, books, estimate),
+        )
+    )
+
+
+def _listed(names: Iterable[str]) -> str:
+    quoted = [repr(name[:40]) for name in names]
+    return ", ".join(quoted[:MAX_NAMED]) + (f" and {len(quoted) - MAX_NAMED} more" if len(quoted) > MAX_NAMED else "")
+
+
+def _clocks(engine: Record, estimate: Estimate) -> Faults:
+    door = engine["intake"]
+    if door["imu_misses"] >= PERSISTENT:
+        yield (
+            "imu_stamps",
+            (
+                f"the IMU's clock stands at {estimate.stamp:.3f} s: its stamps are zero, repeated, or over "
+                f"{intake.JUMP:g} s apart; make the driver stamp each sample"
+            ),
+        )
+    if door["range_misses"] >= PERSISTENT:
+        lead = float(door["mismatch"])
+        yield (
+            "clock_mismatch",
+            (
+                f"clock mismatch: range stamps are {abs(lead):.3f} s {'ahead of' if lead > 0 else 'behind'} the IMU's; "
+                "stamp both sensors from one clock, or for up to 6 s set time_offset.initial"
+                + ("; or the IMU has stopped" if lead > 0 else "")
+            ),
+        )
+
+
+def _imu(engine: Record) -> Faults:
+    signal = engine["line"]["signal"]
+    if flaw := signal["flaw"]:
+        yield "imu_units", _FLAWS[Flaw(flaw)].format(accel=signal["accel_size"], rate=signal["gyro_size"])
+
+
+def _agreement(engine: Record, estimate: Estimate) -> Faults:
+    check = engine["line"]["state"]["books"]["check"]
+    found = cross_check.finding(check)
+    initial, offset = float(engine["line"]["model"]["time_offset"]), estimate.time_offset.value
+    if found and not found.lag:
+        cause = "z-down" if found.upside_down else "mirrored or z-down"
+        yield (
+            "anchor_frame",
+            (
+                f"the anchor frame disagrees with the IMU, as if the survey were {cause}; "
+                "give the anchors in a right-handed frame with z up (for z-down, negate y and z)"
+            ),
+        )
+    elif found or abs(offset - initial) > OFFSET_REACH:
+        about = check["offset"] + found.lag if found else offset
+        yield (
+            "time_offset_range",
+            (
+                f"the time offset seems to be about {about:+.1f} s, which is out of range for the live filter; "
+                "run 'uwb-imu calibrate' on a recording, or set time_offset.initial"
+            ),
+        )
+
+
+def _coverage(engine: Record, books: Record, estimate: Estimate) -> Faults:
+    if engine["line"]["signal"]["age"] < HEARD or engine["intake"]["range_misses"] >= PERSISTENT:
+        return
+    heard = sum(anchor.age < HEARD for anchor in estimate.anchors.values())
+    if not heard:
+        yield "no_ranges", f"no anchor has been heard for over {HEARD:g} s; check the anchors' power and the radio"
+    elif heard < 3:
+        yield (
+            "few_anchors",
+            (
+                f"only {heard} of the anchors gave a range in the last {HEARD:g} s, too few for a position; "
+                "power more of them, or raise the ranging rate"
+            ),
+        )
+    elif estimate.phase is Phase.WAITING and not engine["line"]["signal"]["flaw"] and books["failed_fixes"] > 10:
+        yield (
+            "no_fix",
+            (
+                f"the ranges to {heard} anchors fit no one position; check that the anchors are not on one line "
+                "(collinear), that ids and coordinates match, and that ranges are in metres"
+            ),
+        )
+    if books["side_open"] and estimate.phase is not Phase.WAITING:
+        yield (
+            "mirror_ambiguity",
+            (
+                "the anchors in use lie in one plane (coplanar), so the drone's mirror image fits the ranges as well; "
+                "set uwb.drone_side to above or below, or add an anchor off that plane"
+            ),
+        )
+
+
+def _anchors(engine: Record, estimate: Estimate) -> Faults:
+    if suspects := [name for name, anchor in estimate.anchors.items() if anchor.suspect]:
+        yield (
+            "suspect_anchors",
+            (
+                f"anchors {_listed(suspects)} keep disagreeing with the others and are left out; "
+                "check their ids, their surveyed positions and their line of sight"
+            ),
+        )
+    if strangers := [name for name, anchor in estimate.anchors.items() if anchor.position is None]:
+        yield "unknown_anchors", f"ranges to unknown anchors {_listed(strangers)} are dropped; add them to the anchors"
+    if "range_too_many_tags" in estimate.drops:
+        yield "too_many_tags", f"ranges of more than the limit of {MAX_TAGS} tags are dropped; send only this drone's"
+
+
+def _events(engine: Record, books: Record, estimate: Estimate) -> Faults:
+    door = engine["intake"]
+    since = door["running_time"] - RECENT
+    for reason, count, time in zip(Drop, door["drops"].tolist(), door["drop_times"].tolist(), strict=True):
+        if count and time > since:
+            text = _DROPS.get(reason)
+            if text is None:
+                names = _listed(name for name, bad in zip(estimate.anchors, door["invalid"], strict=False) if bad)
+                text = (
+                    f"ranges, to anchors {names}, were not finite, zero, negative or over {intake.MAX_RANGE:g} m; "
+                    "check those anchors and the unit"
+                )
+            yield reason.name.lower(), f"dropped: {count} {text}"
+    if books["statement_refused"] and estimate.phase is not Phase.TRACKING:
+        yield "heading_refused", "the stated heading is ignored, as the nose points up or down; give the IMU's mounting"
+    if door["gaps"] and door["gap_time"] > since:
+        yield "imu_gaps", f"the IMU's stream has had {door['gaps']} gaps of over {intake.GAP:g} s; check its link"
+    if estimate.resets and books["reset_age"] < RECENT:
+        yield "reset", f"reset {estimate.resets}: the estimate was reset {_RESETS[Reset(books['reset_cause'])]}"

@@ -44,9 +44,7 @@ class SimulatorNode(PlaybackNode):
         print("The drone hovers, then translates, then rotates as well. Each ± is one sigma.", flush=True)
         if self._panel is None:
             print(status.HEADER, flush=True)
-        recording = simulate(self._scenario)
-        self._recorder.truth = recording.truth
-        return recording
+        return simulate(self._scenario)
 
     def show(self, estimate: Estimate) -> None:
         if self._panel is not None:

@@ -22,7 +22,8 @@ class Situation(NamedTuple):
     quantities: Mapping[str, Quantity]
     surveyed: Array  # every anchor's position
     heard: Array  # the positions of those being heard
-    missing: Sequence[str]  # surveyed, and silent or suspect
+    silent: Sequence[str]
+    suspect: Sequence[str]
     range_rate: float  # used, a second
     up: Array  # the world's z in the IMU frame
     elapsed: float  # s since the first estimate
@@ -50,24 +51,27 @@ def _fault(now: Situation) -> str | None:
     if not now.has_position:
         return "there is no position yet: check that three anchors off one line are heard, and their ids and positions"
     placed = now.quantities["position"].observable
-    if now.range_rate < SPARSE and len(now.heard) and not placed:
+    if 0.0 < now.range_rate < SPARSE and not placed:
         return f"too few ranges are usable ({now.range_rate:.1f} a second): raise the radio's rate or check its reach"
     if not now.conditions["C1"].met:
         cause = "the anchors heard are on one line" if len(now.heard) > 2 else "fewer than three anchors are heard"
-        return f"{cause}; {_missing(now.missing)}"
+        return f"{cause}; {_absent(now)}"
     if not now.conditions["C2"].met:
         return "the anchors heard and the antenna are coplanar: leave the anchors' plane, or mount an anchor out of it"
-    if now.missing and (len(now.surveyed) <= MAX_ALL_IN_VIEW or not placed):
-        return _missing(now.missing)
+    if (now.silent or now.suspect) and (len(now.surveyed) <= MAX_ALL_IN_VIEW or not placed):
+        return _absent(now)
     if not placed:
         return "the anchors fix the position poorly here: fly in among them, or spread them out, also in height"
     return None
 
 
-def _missing(names: Sequence[str]) -> str:
+def _absent(now: Situation) -> str:
+    names = now.silent or now.suspect
     listed = ", ".join(names[:MAX_NAMED]) + (f" and {len(names) - MAX_NAMED} more" if len(names) > MAX_NAMED else "")
     subject = f"anchor {listed} is" if len(names) == 1 else f"anchors {listed} are"
-    return f"{subject} missing: check power, line of sight and surveyed position"
+    if now.silent:
+        return f"{subject} missing: check power and reach"
+    return f"{subject} left out for disagreeing with the others: check surveyed position and line of sight"
 
 
 def _motion(now: Situation) -> str:

@@ -12,6 +12,7 @@ from uwb_imu_fusion.observability import Assessment
 from uwb_imu_fusion.observability.assessment import FULL_RANK, KINDS
 from uwb_imu_fusion.report import charts
 from uwb_imu_fusion.report.pages import render
+from uwb_imu_fusion.report.svg import HUGE
 from uwb_imu_fusion.samples import Array
 
 MAX_POSES, MAX_ESTIMATES = 2000, 300  # drawn
@@ -70,10 +71,13 @@ def _evenly(count: int, most: int) -> NDArray[np.intp]:
 def _truth_at(stamps: Array, truth: Array | None) -> Array:
     """The true positions; NaN where there are none."""
     positions = np.full((len(stamps), 3), np.nan)
-    if truth is None or len(truth) < 2:
+    if truth is None:
         return positions
-    order = np.argsort(truth[:, 0], kind="stable")
-    after = np.searchsorted(truth[order, 0], stamps).clip(1, len(truth) - 1)
+    sound = np.flatnonzero((np.abs(truth[:, :4]) < HUGE).all(1))
+    if len(sound) < 2:
+        return positions
+    order = sound[np.argsort(truth[sound, 0], kind="stable")]
+    after = np.searchsorted(truth[order, 0], stamps).clip(1, len(order) - 1)
     early, late = truth[order[after - 1], :4], truth[order[after], :4]
     gap = late[:, 0] - early[:, 0]
     known = (early[:, 0] <= stamps) & (stamps <= late[:, 0]) & (gap > 0) & (gap <= MAX_TRUTH_GAP)

@@ -10,14 +10,16 @@ from typing import Any
 
 import click
 
-from uwb_imu_fusion.cli.options import anchors_option, out_option
+from uwb_imu_fusion.cli.options import PATH, anchors_option
 from uwb_imu_fusion.errors import InputError
 
 _REPLACED = ("imu.csv", "ranges.csv", "anchors.csv", "truth.tum", "config.yaml")
 
 
 @click.command("simulate")
-@out_option(required=True, description="Folder for the recording.")
+@click.option(
+    "--out", type=PATH, required=True, help="A folder for CSV files, or a file ending in .mcap for a ROS 2 bag."
+)
 @click.option(
     "--flight",
     metavar="NAME",
@@ -28,22 +30,24 @@ _REPLACED = ("imu.csv", "ranges.csv", "anchors.csv", "truth.tum", "config.yaml")
 @click.option("--lever-arm", type=float, nargs=3, metavar="X Y Z", help="The antenna in the IMU frame, in metres.")
 @click.option("--time-offset", type=float, metavar="S", help="Seconds by which the IMU's stamps are late.")
 @anchors_option
-def command(
-    out_dir: Path, anchors_file: Path | None, lever_arm: tuple[float, float, float] | None, **options: Any
-) -> None:
-    """Write a simulated recording.
+def command(out: Path, anchors_file: Path | None, lever_arm: tuple[float, float, float] | None, **options: Any) -> None:
+    """Write a simulated recording, as CSV files or as a bag.
 
     Beside the sensor data go truth.tum, scenario.json with the true calibration, and config.yaml with the true noise.
+    A bag holds the anchors and the truth itself; beside NAME.mcap go NAME.scenario.json and NAME.config.yaml.
     """
     from uwb_imu_fusion.recordings import load_anchors, write_recording
     from uwb_imu_fusion.settings.files import dump_parameters, flatten
     from uwb_imu_fusion.simulation import Scenario, simulate
     from uwb_imu_fusion.textfiles import write_atomically
 
-    scenario_file = out_dir / "scenario.json"
-    present = [name for name in _REPLACED if (out_dir / name).exists()]
+    is_bag = out.suffix.lower() == ".mcap"
+    scenario_file, config_file = (
+        out.with_suffix(f".{name}") if is_bag else out / name for name in ("scenario.json", "config.yaml")
+    )
+    present = [file for file in ([out, config_file] if is_bag else map(out.joinpath, _REPLACED)) if file.exists()]
     if present and not scenario_file.exists():
-        raise InputError(f"{out_dir} already holds {present[0]}, which is not from a simulation; choose another folder")
+        raise InputError(f"{present[0]} is there already, and is not from a simulation; choose another --out")
     if not all(map(math.isfinite, [*(lever_arm or ()), options["time_offset"] or 0.0])):
         raise InputError("--lever-arm and --time-offset must be finite numbers")
 
@@ -63,8 +67,14 @@ def command(
     write_atomically(
         {
             scenario_file: json.dumps(dataclasses.asdict(scenario), indent=2) + "\n",
-            out_dir / "config.yaml": dump_parameters(noise),
+            config_file: dump_parameters(noise),
         }
     )
-    write_recording(out_dir, recording)
-    click.echo(f"Wrote {scenario.duration:g} s of the flight '{scenario.flight}' to {out_dir}")
+    if is_bag:
+        from uwb_imu_fusion.recordings.bags.writing import write_bag
+
+        out.unlink(missing_ok=True)
+        write_bag(out, recording, scenario.time_offset)
+    else:
+        write_recording(out, recording)
+    click.echo(f"Wrote {scenario.duration:g} s of the flight '{scenario.flight}' to {out}")

@@ -91,12 +91,13 @@ class PlaybackNode(BaseNode):
 
     def _begin(self) -> float:
         recording = self.recording()
-        self._schedule = Schedule(recording)
+        self._schedule = Schedule(recording, self.settings.time_offset.initial)
         warnings = list(recording.warnings)
         if self._schedule.skipped:
             warnings.append(f"{self._schedule.skipped} samples were left out, because ROS cannot carry their stamps")
         for warning in warnings:
             self.get_logger().warning(warning)
+        self._recorder.truth = recording.truth
         self._recorder.begin(recording.anchors, warnings)
         self._cues = iter(self._schedule)
         self._cue = next(self._cues, None)

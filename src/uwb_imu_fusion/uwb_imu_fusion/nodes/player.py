@@ -26,7 +26,9 @@ class PlayerNode(PlaybackNode):
         path, anchors = self.settings.playback.recording, self.settings.anchors
         if not path:
             raise InputError("there is nothing to play; set playback.recording")
-        self._recording = load_recording(path, anchors.file or None, configured_anchors=anchors_from(anchors))
+        self._recording = load_recording(
+            path, anchors.file or None, configured_anchors=anchors_from(anchors), settings=self.settings
+        )
         self._clock_publisher = self.create_publisher(Clock, topics.CLOCK, 10)
         self._tick = Clock()
         self._tick_stamp = -math.inf

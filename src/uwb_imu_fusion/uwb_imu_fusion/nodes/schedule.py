@@ -32,7 +32,9 @@ class Cue(NamedTuple):
 class Schedule:
     """A recording's samples as messages, in the order in which `uwb-imu fuse` takes them."""
 
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: Recording, time_offset: float = 0.0) -> None:
+        """Playback runs on the IMU's clock, and a range is due `time_offset` after its stamp, as it was in flight."""
+        self._offset = time_offset
         imu = recording.imu[np.abs(recording.imu[:, IMU_STAMP]) < MAX_STAMP]
         ranges = recording.ranges[np.abs(recording.ranges.rows["stamp"]) < MAX_STAMP]
         self._recording = replace(recording, imu=imu, ranges=ranges)
@@ -42,8 +44,10 @@ class Schedule:
 
     def __iter__(self) -> Iterator[Cue]:
         due, clock = 0.0, -np.inf
-        for imu, ranges in chunks(self._recording):
-            for stamp, samples in heapq.merge(_range_groups(ranges), _imu_samples(imu), key=itemgetter(0)):
+        for imu, ranges in chunks(self._recording, self._offset):
+            for stamp, samples in heapq.merge(
+                _range_groups(ranges, self._offset), _imu_samples(imu), key=itemgetter(0)
+            ):
                 if abs(stamp - clock) > MAX_GAP:
                     clock = stamp
                 elif stamp > clock:
@@ -85,9 +89,9 @@ def _imu_samples(imu: Array) -> Iterator[tuple[float, ImuSample | list[Range]]]:
         yield stamp, ImuSample(values[IMU_STAMP], tuple(values[IMU_ACCEL]), tuple(values[IMU_GYRO]))
 
 
-def _range_groups(ranges: RangeTable) -> Iterator[tuple[float, ImuSample | list[Range]]]:
+def _range_groups(ranges: RangeTable, offset: float) -> Iterator[tuple[float, ImuSample | list[Range]]]:
     stamps = ranges.rows["stamp"]
     starts = np.flatnonzero(np.diff(stamps, prepend=np.nan) != 0)
     spans = itertools.pairwise([*starts, len(stamps)])
     for stamp, (start, end) in zip(_steadied(stamps[starts]), spans, strict=True):
-        yield stamp, ranges[start:end].to_ranges()
+        yield stamp + offset, ranges[start:end].to_ranges()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +12,11 @@ import yaml
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.columns import ANCHOR_COLUMNS
 from uwb_imu_fusion.recordings.tables import read_table
-from uwb_imu_fusion.samples import Anchors, Vector
+from uwb_imu_fusion.samples import Anchors, RangeTable, Vector
 from uwb_imu_fusion.textfiles import PathLike, line_of, parse_number, read_yaml
 
 MAX_SPACING = 500.0  # m between neighbours, beyond the reach of any UWB radio
+SCALE_MISMATCH = 10.0  # ranges and anchors that differ in size by this factor are in different units
 
 _Entry = tuple[int, str, Vector]  # line, id, position
 
@@ -41,6 +42,43 @@ def load_anchors(path: PathLike) -> dict[str, Vector]:
             "so the positions look like millimetres; give them in metres"
         )
     return anchors
+
+
+def check_fit(
+    ranges: RangeTable,
+    anchors: Anchors,
+    source: str,
+    survey: str,
+    unit_cure: str,
+    place: Callable[[int], str] | None = None,
+) -> None:
+    """Refuse ranges that as a whole cannot belong to these anchors. Single bad ones are the estimator's to count.
+
+    `source` and `survey` say where the two come from, and `place` where a row does. No `unit_cure` means that the
+    ranges' unit was stated.
+    """
+    if not anchors.keys() & set(ranges.anchors):
+        raise InputError(
+            f"{source} has ranges to {', '.join(ranges.anchors[:8])}, but {survey} lists "
+            f"{', '.join(list(anchors)[:8])}; the ids must be spelt alike"
+        )
+    distances = ranges.rows["distance"]
+    usable = np.flatnonzero(np.isfinite(distances) & (distances > 0))
+    if not len(usable):
+        return
+    short, long = np.percentile(distances[usable], [10, 90])
+    extent = float(np.linalg.norm(np.ptp(np.array(list(anchors.values())), axis=0)))
+    if unit_cure and short > SCALE_MISMATCH * max(extent, 5.0):
+        row = int(usable[distances[usable] >= short][0])
+        raise InputError(
+            f"{place(row) if place else source}: a range of {distances[row]:g} among anchors that span {extent:.1f} m "
+            f"looks like millimetres or centimetres; {unit_cure}"
+        )
+    if spacing(anchors) > SCALE_MISMATCH * max(long, 5.0):
+        raise InputError(
+            f"{survey}: neighbouring anchors are {spacing(anchors):.0f} m apart but ranges are under "
+            f"{long:.1f} m, so the positions look like centimetres or millimetres; give them in metres"
+        )
 
 
 def spacing(anchors: Anchors) -> float:

@@ -17,16 +17,17 @@ CLOCK_JUMP = 1.0  # s; a smaller step back is only a late sample
 NEIGHBOURS = 51  # rows whose median stands in for a wild stamp
 
 
-def chunks(recording: Recording) -> Iterator[tuple[Array, RangeTable]]:
+def chunks(recording: Recording, time_offset: float = 0.0) -> Iterator[tuple[Array, RangeTable]]:
     """IMU rows and ranges, about CHUNK seconds at a time. Every row comes once, unchanged and in its own order.
 
     A recording does not say how its two tables interleave. Stamps do, but a wild one must not hold up the rows
-    behind it, and after a clock jumps back the tables must stay in step.
+    behind it, and after a clock jumps back the tables must stay in step. `time_offset` is how late the IMU's
+    stamps are known to be.
     """
     imu, ranges = recording.imu, recording.ranges
     step = usual_step(imu[:, IMU_STAMP])
     size = max(1, round(CHUNK / step)) if step > 0 else 100
-    imu_passes, range_passes = _passes(imu[:, IMU_STAMP]), _passes(ranges.rows["stamp"])
+    imu_passes, range_passes = _passes(imu[:, IMU_STAMP]), _passes(ranges.rows["stamp"] + time_offset)
     if len(imu_passes) != len(range_passes):  # only one sensor's clock jumped
         imu_passes, range_passes = [_joined(imu_passes)], [_joined(range_passes)]
 
@@ -41,6 +42,24 @@ def chunks(recording: Recording) -> Iterator[tuple[Array, RangeTable]]:
                 ranges[ranges_done + range_from : ranges_done + range_to],
             )
         imu_done, ranges_done = imu_done + len(imu_times), ranges_done + len(range_times)
+
+
+def stretches(recording: Recording) -> list[Recording]:
+    """One recording for each run of the clock, with stamps that only rise, so that it can be run in either direction."""
+    imu_passes, range_passes = _passes(recording.imu[:, IMU_STAMP]), _passes(recording.ranges.rows["stamp"])
+    imu_parts = np.split(recording.imu, np.cumsum([len(times) for times in imu_passes[:-1]], dtype=int))
+    range_ends = np.cumsum([0, *map(len, range_passes)])
+    found = []
+    for index, (imu, times) in enumerate(zip(imu_parts, imu_passes, strict=True)):
+        imu = imu[(imu[:, IMU_STAMP] == times) & np.isfinite(imu).all(axis=1)]
+        imu = imu[np.diff(imu[:, IMU_STAMP], prepend=-np.inf) > 0]
+        ranges = recording.ranges
+        if len(range_passes) == len(imu_passes):
+            ranges = ranges[range_ends[index] : range_ends[index + 1]]
+        if len(imu) > 1:
+            ranges = ranges[np.abs(ranges.rows["stamp"] - imu[0, IMU_STAMP]) < np.ptp(imu[:, IMU_STAMP]) + 60.0]
+            found.append(Recording(imu, ranges[np.argsort(ranges.rows["stamp"], kind="stable")], recording.anchors))
+    return found
 
 
 def _passes(stamps: Array) -> list[Array]:

@@ -20,7 +20,7 @@ class BagFileSettings:
     definitions: tuple[str, ...] = parameter(
         (), "Folders of message packages, whose msg/*.msg files define the types that a bag does not."
     )
-    record: str = parameter("", "A new folder in which to record a bag of the run; empty for none.")
+    record: str = parameter("", "A new folder, or a file ending in .mcap, for a bag of the run; empty for none.")
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class RangeMessageSettings:
     distance: str = parameter(
         "", "The field of an unknown message type with the range, or a list of ranges; a.b is the field b of a."
     )
-    anchor: str = parameter("", "Its field with the anchor's id; empty to count a list from 1, or to use the topic.")
+    anchor: str = parameter("", "Its field with the anchor's id; empty to number a list, or to read the topic's name.")
     tag: str = parameter("", "Its field with the tag's id; empty for tag 0.")
     position: str = parameter("", "Its field with the anchor's position in metres, if it has one.")
     rx_power: str = parameter("", "Its field with the total received power in dBm, if it has one.")

@@ -1,0 +1,97 @@
+"""The bag recorder node: the inputs, the estimates and tf, as an MCAP bag."""
+
+from __future__ import annotations
+
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+
+from rclpy.qos import QoSProfile
+
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.nodes import topics, wire
+from uwb_imu_fusion.nodes.base import BaseNode, Health
+from uwb_imu_fusion.recordings.bags.choosing import IMU_TYPE
+from uwb_imu_fusion.recordings.bags.definitions import on_disk, types_with
+from uwb_imu_fusion.recordings.bags.writing import FRAMES_TYPE, BagWriter
+from uwb_imu_fusion.recordings.range_types import OWN_TYPE
+
+DEPTH = 5000  # messages of one topic that may wait while the disk is busy
+
+
+class BagRecorderNode(BaseNode):
+    def __init__(self) -> None:
+        super().__init__("bag_recorder")
+        if not self.settings.bag.record:
+            raise InputError("there is nowhere to record; set bag.record to a new folder or a file ending in .mcap")
+        self._path = Path(self.settings.bag.record)
+        self._playing = self.settings.playback.lossless
+        inputs, outputs = (topics.LOSSLESS, topics.LOSSLESS) if self._playing else (topics.SENSOR, topics.OUTPUT)
+        recorded = {
+            topics.IMU: (IMU_TYPE, inputs),
+            topics.RANGES: (OWN_TYPE, inputs),
+            topics.ODOMETRY: ("nav_msgs/msg/Odometry", outputs),
+            topics.FILTER_STATE: ("uwb_imu_msgs/msg/FilterState", outputs),
+            topics.OBSERVABILITY: ("uwb_imu_msgs/msg/ObservabilityStatus", topics.OUTPUT),
+            topics.TF: (FRAMES_TYPE, topics.OUTPUT),
+            topics.TF_STATIC: (FRAMES_TYPE, topics.ALL_LATCHED),
+            topics.DIAGNOSTICS: ("diagnostic_msgs/msg/DiagnosticArray", topics.OUTPUT),
+        }
+        self._writer = BagWriter(self._path)
+        self._count = 0
+        self._failure = ""
+        self._time: float | None = None  # s, in playback: the newest stamp of a sensor or the odometry
+        self._early: list[tuple[str, bytes]] = []  # what came before there was such a stamp
+        for name, (msgtype, quality) in recorded.items():
+            self._subscribe(name, msgtype, quality)
+
+    def _subscribe(self, name: str, msgtype: str, quality: QoSProfile) -> None:
+        types = types_with(msgtype, on_disk)
+        if types is None:
+            raise InputError(f"the .msg file of {msgtype} is not installed; source the workspace, or build it again")
+        module, _, kind = msgtype.replace("/", ".").rpartition(".")
+        topic = self.resolve_topic_name(name)
+        self._writer.add_topic(topic, msgtype, types)
+        deep = QoSProfile(depth=DEPTH, reliability=quality.reliability, durability=quality.durability)
+        paced = name in (topics.IMU, topics.RANGES, topics.ODOMETRY)
+        self.create_subscription(
+            getattr(import_module(module), kind), name, partial(self._take, topic, paced), deep, raw=True
+        )
+
+    def _take(self, topic: str, paced: bool, data: bytes) -> None:
+        if not self._playing:
+            self._write(topic, self.get_clock().now().nanoseconds / 1e9, data)
+            return
+        # Playback may run at any rate, and the bag should play at the flight's own.
+        if paced:
+            self._time = wire.read_stamp(data)
+        self._early.append((topic, data))
+        if self._time is not None:
+            for waiting, message in self._early:
+                self._write(waiting, self._time, message)
+            self._early.clear()
+
+    def _write(self, topic: str, time: float, data: bytes) -> None:
+        if self._failure:
+            return
+        try:
+            self._writer.write(topic, time, data)
+            self._count += 1
+        except OSError as error:  # a full disk must not end the other nodes in flight
+            self._failure = f"cannot write {self._path}: {error.strerror}; the recording has stopped"
+
+    def close(self) -> None:
+        for subscription in self.subscriptions:
+            while subscription.raw and (taken := subscription.handle.take_message(subscription.msg_type, True)):
+                subscription.callback(taken[0])
+        if self._failure:
+            raise InputError(self._failure)
+        try:
+            self._writer.close()
+        except OSError as error:
+            raise InputError(f"cannot finish {self._path}: {error.strerror}") from error
+        print(f"Recorded {self._count} messages: {self._path}", flush=True)
+
+    def health(self) -> Health:
+        problems = {"disk": self._failure} if self._failure else {}
+        return Health("recording", problems, {"messages": self._count, "path": self._path}, failed=bool(problems))

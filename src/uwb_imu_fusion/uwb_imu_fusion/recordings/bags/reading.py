@@ -1,0 +1,175 @@
+"""A bag as a recording."""
+
+from __future__ import annotations
+
+import struct
+from array import array
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.recordings.anchors import check_fit
+from uwb_imu_fusion.recordings.bags import choosing
+from uwb_imu_fusion.recordings.bags.definitions import Decoder, decoder
+from uwb_imu_fusion.recordings.bags.salvage import Topic
+from uwb_imu_fusion.recordings.bags.storage import Bag
+from uwb_imu_fusion.recordings.bags.writing import POSE_TYPE, STATIC_FRAMES, TRUTH
+from uwb_imu_fusion.recordings.range_messages import RangeAdapter, header_stamp
+from uwb_imu_fusion.recordings.range_types import PLAIN_RANGE, range_fields
+from uwb_imu_fusion.recordings.recording import Recording
+from uwb_imu_fusion.samples import RANGE_ROW, Anchors, Array, RangeTable, Vector
+from uwb_imu_fusion.settings import Settings
+
+OTHER_CLOCK = 1.0  # s between a header and the time of recording, which no transport takes
+
+# After the header, angular velocity and acceleration lie among covariances. Objects would take ten times as long.
+_IMU_NUMBERS = {order: struct.Struct(f"{order}104x3d72x3d72x") for order in "<>"}
+_IMU_HEAD = {order: struct.Struct(f"{order}4xiII") for order in "<>"}
+
+
+def read_bag(
+    path: Path,
+    settings: Settings,
+    given: Anchors | None,
+    configured: Anchors | None,
+    progress: Callable[[float], None] | None,
+) -> Recording:
+    """The anchors are those `given`, else the bag's own, else those `configured`."""
+    with Bag(path) as bag:
+        try:
+            reader = _Reader(bag, settings, given or configured or {})
+        except InputError as error:
+            raise InputError("; ".join([str(error), *bag.warnings])) from error
+        reader.read(progress)
+    anchors = given or reader.anchors() or configured
+    if not anchors:
+        raise InputError(
+            f"{path} does not say where its anchors are; give --anchors FILE, with the columns anchor,x,y,z "
+            f"and the ids {', '.join(list(reader.anchor_ids)[:16])}"
+        )
+    imu, ranges, warnings = reader.tables()
+    check_fit(ranges, anchors, str(path), "the anchor list", "set range_message.distance and range_message.scale")
+    if configured and not given and configured != anchors:
+        warnings.append(f"using the anchors in {path}, not the other ones that the parameters give")
+    truth = np.array(reader.truth).reshape(-1, 8) if reader.truth else None
+    return Recording(imu, ranges, anchors, truth, (*bag.warnings, *warnings))
+
+
+class _Reader:
+    """Collects numbers in flat arrays, since an hour of Python objects would not fit in memory."""
+
+    def __init__(self, bag: Bag, settings: Settings, surveyed: Anchors) -> None:
+        self.truth = array("d")
+        self.anchor_ids: dict[str, int] = {}
+        self._bag, self._settings = bag, settings
+        self._use_headers = settings.bag.stamps == "header"
+        self._handlers = dict.fromkeys(choosing.imu_topics(bag, settings.bag.imu_topic), self._take_imu)
+        self._adapters: dict[Topic, RangeAdapter] = {}
+        for topic in choosing.range_topics(bag, settings, surveyed):
+            fields = range_fields(topic.type, settings.range_message)
+            assert fields is not None
+            strict = bool(settings.range_message.distance)
+            self._adapters[topic] = RangeAdapter(topic.name, fields, surveyed, strict=strict)
+            self._handlers[topic] = self._take_ranges
+        for topic in bag.counts:
+            if topic.name == STATIC_FRAMES:
+                self._handlers[topic] = self._take_frames
+            elif (topic.name, topic.type) == (TRUTH, POSE_TYPE):
+                self._handlers[topic] = self._take_truth
+        self._decoders: dict[Topic, Decoder] = {}
+        self._unreadable: Counter[str] = Counter()
+        self._imu, self._imu_delays = array("d"), array("d")
+        self._ranges, self._undated = array("d"), array("b")
+        self._tag_ids: dict[str, int] = {}
+        self._links: dict[tuple[str, str], str] = {}  # tag and anchor -> the topic whose name stands for them
+        self._frames: dict[str, Vector] = {}
+
+    def read(self, progress: Callable[[float], None] | None) -> None:
+        total = sum(self._bag.counts[topic] for topic in self._handlers)
+        for done, (topic, received, data) in enumerate(self._bag.messages(self._handlers)):
+            if progress and done % 10_000 == 0:
+                progress(done / total)
+            self._handlers[topic](topic, received / 1e9, data)
+        if not self._imu or not self._ranges:
+            names = ", ".join(sorted({topic.name for topic in self._handlers}))
+            problem = f"{self._bag.path} has no usable {'ranges' if self._imu else 'IMU samples'} among {names}"
+            raise InputError("; ".join([problem, *self._bag.warnings]))
+
+    def anchors(self) -> Anchors:
+        placed = {name: at for adapter in self._adapters.values() for name, at in adapter.positions.items()}
+        return self._frames or (placed if len(set(placed.values())) > 1 else {})  # all alike means never set
+
+    def tables(self) -> tuple[Array, RangeTable, list[str]]:
+        imu, values = np.array(self._imu).reshape(-1, 7), np.frombuffer(self._ranges).reshape(-1, len(RANGE_ROW))
+        rows = np.empty(len(values), RANGE_ROW)
+        for name, column in zip(RANGE_ROW.names or (), values.T, strict=True):
+            rows[name] = column
+        warnings = [f"{count} messages on {name} could not be read" for name, count in self._unreadable.items()]
+        warnings += [
+            f"{topic.name} has no anchor ids, and no anchor 0 is surveyed: took its first range for anchor 1, and so on"
+            for topic, adapter in self._adapters.items()
+            if adapter.first_slot
+        ]
+        undated, delay = np.array(self._undated, bool), float(np.median(self._imu_delays))
+        if undated.any() and abs(delay) > OTHER_CLOCK:
+            rows["stamp"][undated] -= delay
+            warnings.append(
+                f"the ranges have no stamps, and the IMU's are {-delay:+.3f} s from the time of recording; "
+                "moved the ranges to the IMU's clock"
+            )
+        return imu, RangeTable(rows, tuple(self._tag_ids), tuple(self.anchor_ids)), warnings
+
+    def _decode(self, topic: Topic, data: bytes) -> Any:
+        if topic not in self._decoders:
+            self._decoders[topic] = decoder(topic, data, self._settings.bag.definitions)
+        try:
+            return self._decoders[topic](data)
+        except Exception:  # the generated code raises whatever the wrong bytes lead to
+            self._unreadable[topic.name] += 1
+            return None
+
+    def _take_imu(self, topic: Topic, received: float, data: bytes) -> None:
+        order = "<" if topic.ros1 or data[1:2] == b"\1" else ">"
+        try:
+            seconds, nanoseconds, frame_length = _IMU_HEAD[order].unpack_from(data)
+            padding = 0 if topic.ros1 else (4 - frame_length) % 8
+            gx, gy, gz, *accel = _IMU_NUMBERS[order].unpack_from(data, _IMU_HEAD[order].size + frame_length + padding)
+        except struct.error:
+            self._unreadable[topic.name] += 1
+            return
+        stamp = (self._use_headers and seconds + nanoseconds / 1e9) or received
+        self._imu.extend((stamp, *accel, gx, gy, gz))
+        self._imu_delays.append(received - stamp)
+
+    def _take_ranges(self, topic: Topic, received: float, data: bytes) -> None:
+        if (message := self._decode(topic, data)) is None:
+            return
+        dated = header_stamp(message) if self._use_headers else 0.0
+        for stamp, tag, anchor, *measured in self._adapters[topic].ranges(message, dated or received):
+            if topic.type == PLAIN_RANGE and self._links.setdefault((tag, anchor), topic.name) != topic.name:
+                raise InputError(
+                    f"{self._bag.path}: both {self._links[tag, anchor]} and {topic.name} seem to range to anchor "
+                    f"{anchor}; choose the drone's topics with --range-topic or bag.range_topics, where * is any text"
+                )
+            tags, anchors = self._tag_ids, self.anchor_ids
+            self._ranges.extend(
+                (stamp, tags.setdefault(tag, len(tags)), anchors.setdefault(anchor, len(anchors)), *measured)
+            )
+            self._undated.append(not dated)
+
+    def _take_frames(self, topic: Topic, _: float, data: bytes) -> None:
+        frames = self._settings.frames
+        for link in getattr(self._decode(topic, data), "transforms", ()):
+            stem, found, name = link.child_frame_id.lstrip("/").partition(f"{frames.anchor}_")
+            if found and not stem and link.header.frame_id.lstrip("/") == frames.world:
+                at = link.transform.translation
+                self._frames[name] = (at.x, at.y, at.z)
+
+    def _take_truth(self, topic: Topic, _: float, data: bytes) -> None:
+        if (message := self._decode(topic, data)) is not None:
+            at, turn = message.pose.position, message.pose.orientation
+            self.truth.extend((header_stamp(message), at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w))

@@ -202,6 +202,8 @@ def test_the_antenna_well_out_of_the_plane_of_three_anchors():
     anchors = {"a": (-4, -4, 4.0), "b": (4, -4, 4.0), "c": (0, 4, 4.0)}
     last = flown(flight="hover", duration=20, anchors=anchors).assessments[-1]
     assert {"C1", "C2"} <= met(last) and last.observable["position"] and "side of their plane" in last.advice
+    stated = settings_from_flat({"uwb.drone_side": "below"})
+    assert flown(stated, flight="hover", duration=20, anchors=anchors).assessments[-1].healthy
 
 
 def test_collinear_anchors():

@@ -29,6 +29,7 @@ class Situation(NamedTuple):
     elapsed: float  # s since the first estimate
     has_imu: bool
     has_position: bool
+    side_stated: bool  # the user has said on which side of coplanar anchors the drone is
 
 
 def advise(now: Situation) -> tuple[str, bool]:
@@ -39,8 +40,8 @@ def advise(now: Situation) -> tuple[str, bool]:
         return "starting: waiting for IMU samples and ranges", True
     if fault := _fault(now):
         return fault, False
-    if shape_of(now.heard).coplanar:
-        mirror = "the anchors heard are coplanar, so the side of their plane is a guess: mount one out of it"
+    if shape_of(now.heard).coplanar and not now.side_stated:
+        mirror = "the anchors heard are coplanar, so the side of their plane is a guess: set uwb.drone_side"
         return f"{mirror}; {_motion(now)}", False
     return _motion(now), True
 

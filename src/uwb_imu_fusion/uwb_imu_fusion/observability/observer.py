@@ -95,6 +95,7 @@ class Observer:
             elapsed=stamp - self._history.began,
             has_imu=bins > 0,
             has_position=placed is not None,
+            side_stated=self._settings.uwb.drone_side in ("above", "below"),
         )
         return Assessment(stamp, bins * BIN, conditions, rank, smallest, quantities, tuple(heard), *advise(situation))
 

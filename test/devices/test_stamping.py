@@ -110,8 +110,9 @@ def test_a_file_s_stamps_rise_through_wraps_reboots_and_missing_times():
 @pytest.mark.parametrize(("rate", "timer"), [(10, False), (100, True)], ids=["10 Hz", "16 ms timer"])
 def test_few_messages_or_few_different_delays_still_beat_the_arrival_times_fourfold(rate, timer):
     times = np.arange(0, 40, 1 / rate)
-    taken, spreads = times * (1 + 100e-6), []
-    for seed in range(3 if timer else 20):
+    spreads = []
+    for seed in range(6 if timer else 20):
+        taken = times * (1 + (-1) ** seed * 100e-6)
         draws = np.random.default_rng(seed).uniform(0, 0.016, len(times))
         spreads.append(np.ptp(xsens_errors(times, taken, (draws[0] - taken) % 0.016 if timer else draws)[times >= 10]))
     print(f"varies by {1e3 * np.median(spreads):.2f} ms in the median, and by at most {1e3 * max(spreads):.2f} ms")

@@ -94,14 +94,21 @@ class FusionNode(BaseNode):
         self._report_progress()
 
     def _on_anchors(self, message: MarkerArray) -> None:
+        self._anchor_problems = {}
         for anchor, position in radio_anchors.from_markers(message).items():
             try:
-                if self._anchors.get(anchor) != position:
-                    self._estimator.add_anchor(anchor, position)
-                    self._anchors[anchor] = position
-                    self.get_logger().info(f"the radio puts anchor {anchor} at {position}")
+                self._estimator.add_anchor(anchor, position)
             except InputError as error:
-                self._anchor_problems["radio anchors"] = str(error)
+                self._anchor_problems["bad anchor"] = str(error)
+                continue
+            if anchor not in self._anchors:
+                self._anchors[anchor] = position
+                self.get_logger().info(f"the radio puts anchor {anchor} at {position}")
+            elif position != self._anchors[anchor]:
+                self._anchor_problems["moved anchor"] = (
+                    f"the radio now puts anchor {anchor} at {position}, but {self._anchors[anchor]} is in use; "
+                    "land, and start the nodes again"
+                )
 
     def _report_progress(self) -> None:
         if self._progress is not None:
@@ -141,7 +148,7 @@ class FusionNode(BaseNode):
         phase = phase_label(estimate.phase)
         problems = self._imu_watchdog.problems(self._imu_count) | self._range_watchdog.problems(self._range_count)
         if self._range_count and not self._anchors:
-            problems["no anchors"] = "the radio reports no anchor's position; enter them there, or set anchors.file"
+            problems["no anchors"] = "no anchor positions from the radio yet; enter them there, or set anchors.file"
         failed = bool(problems)
         problems |= self._anchor_problems
         if estimate.phase == Phase.COASTING:

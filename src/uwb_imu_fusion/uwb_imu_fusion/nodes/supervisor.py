@@ -42,7 +42,7 @@ def supervise(graph: Graph) -> int:
         finally:
             _stop(list(running.values()), signals)
     # A node that failed to write its results has said why; a signal is how the supervisor itself ends one.
-    failed = any(process.returncode > 0 for process in running.values())
+    failed = any(process.returncode > 0 for node, process in running.items() if node.on_exit is OnExit.FAIL)
     return 128 + signals[0] if signals else int(failed)
 
 

@@ -15,13 +15,11 @@ MIN_ACCEL = 0.1  # m/s^2 RMS
 MIN_GYRO = 0.03  # rad/s RMS
 MIN_DISTANCE = 0.1  # m from an anchor
 MIN_LEVER_ARM = 0.02  # m
-MIN_CLEARANCE = 0.3  # m from the plane of anchors that are all in one
-CLEARANCE_SIGMAS = 2.0  # near that plane the estimate strays from it, so its own doubt is added
+RANGE_DOUBT = 0.05  # m; a clearance that lengthens ranges by less cannot be told from none
 
 
 class Antenna(NamedTuple):
     position: Array  # m, world
-    covariance: Array
     lever_arm: Array
 
 
@@ -32,12 +30,12 @@ def measure_conditions(anchors: Array, antenna: Antenna | None, accel: Array, gy
     clearance, needed = shape.off_plane, MIN_SPREAD
     nearest = arm = 0.0
     if antenna is not None and len(anchors):
-        nearest = float(np.linalg.norm(anchors - antenna.position, axis=1).min())
+        distances = np.linalg.norm(anchors - antenna.position, axis=1)
+        nearest = float(distances.min())
         arm = float(np.linalg.norm(antenna.lever_arm))
         if shape.coplanar and not shape.collinear:
-            doubt = math.sqrt(abs(shape.normal @ antenna.covariance @ shape.normal))
             clearance = abs(float(shape.normal @ (antenna.position - shape.centre)))
-            needed = MIN_CLEARANCE + CLEARANCE_SIGMAS * doubt
+            needed = math.sqrt(2.0 * RANGE_DOUBT * distances.mean())
     swing = float(gyro[0]) if arm > MIN_LEVER_ARM else 0.0
     return {
         "C1": Condition("three anchors off one line are heard", shape.off_line, MIN_SPREAD, "m"),

@@ -32,7 +32,7 @@ def antenna_of(estimate: Estimate) -> Antenna:
     """The first tag's."""
     arm = np.array(next((arm.value for arm in estimate.lever_arms.values()), (0.0, 0.0, 0.0)))
     position = estimate.position.value + matrix(np.array(estimate.orientation)) @ arm
-    return Antenna(position, estimate.position_covariance, arm)
+    return Antenna(position, arm)
 
 
 class Observer:

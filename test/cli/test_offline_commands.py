@@ -124,3 +124,15 @@ def test_progress_shows_only_on_a_terminal(run):
         while b"100%" not in shown:  # reading raises once the command has ended
             shown += terminal.read(4096)
     assert b"Fusing" in shown
+
+
+def test_a_simulated_bag_is_calibrated_and_smoothed_without_conversion(run, tmp_path):
+    assert [run("simulate --out f.mcap --duration 25 --time-offset 2")[0] for _ in range(2)] == [0, 0]
+    assert "no IMU topic /other" in run("calibrate f.mcap --imu-topic /other --out out")[2]
+    assert run("calibrate f.mcap --config f.config.yaml --range-topic /uwb/* --out first")[0] == 0
+    summary = json.loads((tmp_path / "first/summary.json").read_text())
+    assert summary["time_offset"]["value"] == pytest.approx(2.0, abs=0.005)
+    assert run("fuse f.mcap --smooth --config first/calibration.yaml --out out")[0] == 0
+    recording, track = load_recording("f.mcap"), np.loadtxt("out/trajectory.tum")
+    assert len(track) == len(recording.imu)
+    assert score(recording, track).raw < 0.05

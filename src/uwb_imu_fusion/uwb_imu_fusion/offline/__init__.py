@@ -1,5 +1,7 @@
 """Estimating from a whole recording, without ROS."""
 
+from uwb_imu_fusion.offline.calibrate import calibrate
 from uwb_imu_fusion.offline.fuse import fuse
+from uwb_imu_fusion.offline.smooth import smooth
 
-__all__ = ["fuse"]
+__all__ = ["calibrate", "fuse", "smooth"]

@@ -1,0 +1,64 @@
+"""What `fuse` and `calibrate` share: read a recording, estimate, and write and print the results."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from uwb_imu_fusion.cli.options import with_topics
+from uwb_imu_fusion.cli.progress import progress_bar
+from uwb_imu_fusion.errors import InputError
+
+if TYPE_CHECKING:
+    from uwb_imu_fusion.estimate import Estimate
+
+
+def run_offline(
+    method: str,
+    title: str,
+    *,
+    path: Path,
+    out_dir: Path,
+    anchors_file: Path | None,
+    config_files: tuple[Path, ...],
+    imu_topic: str | None,
+    range_topics: tuple[str, ...],
+) -> None:
+    """`method` names a function of `uwb_imu_fusion.offline`."""
+    from uwb_imu_fusion.recordings import load_recording
+    from uwb_imu_fusion.recordings.anchor_parameters import anchor_settings, anchors_from
+    from uwb_imu_fusion.settings.files import load_settings
+
+    settings = with_topics(load_settings(*config_files), imu_topic, range_topics)
+    configured = None if anchors_file else anchors_from(settings.anchors)
+    with progress_bar("Reading") as progress:
+        recording = load_recording(
+            path, anchors_file, configured_anchors=configured, settings=settings, progress=progress
+        )
+    settings = replace(settings, anchors=anchor_settings(recording.anchors))
+    out_dir.mkdir(parents=True, exist_ok=True)  # a bad path should fail before the long part
+
+    from uwb_imu_fusion import offline  # loads the kernels, which a mistake above need not wait for
+    from uwb_imu_fusion.recordings.results import REPORT, write_results
+
+    with progress_bar(title) as progress:
+        log = getattr(offline, method)(recording, settings, progress=progress)
+    write_results(out_dir, log, settings)
+    if log.final is None or not len(log.track):
+        cause = "; ".join(log.warnings) or "it needs IMU samples and ranges to several anchors at the same time"
+        raise InputError(f"the filter never found a position (see {out_dir / 'summary.json'}): {cause}")
+    for warning in log.warnings:
+        click.echo(f"warning: {warning}", err=True)
+    _print_calibration(log.final)
+    click.echo(f"Wrote {len(log.track)} poses, the calibration and a summary to {out_dir}; open {out_dir / REPORT}")
+
+
+def _print_calibration(estimate: Estimate) -> None:
+    for tag, arm in estimate.lever_arms.items():
+        axes = ", ".join(f"{value:+.3f} +/- {sigma:.3f}" for value, sigma in zip(arm.value, arm.sigma, strict=True))
+        click.echo(f"Lever arm of tag {tag}: {axes} m")
+    click.echo(f"Time offset: {estimate.time_offset.value * 1e3:+.1f} +/- {estimate.time_offset.sigma * 1e3:.1f} ms")
+    click.echo(f"Range bias: {estimate.range_bias.value:+.3f} +/- {estimate.range_bias.sigma:.3f} m")

@@ -1,0 +1,111 @@
+"""The best lever arms, time offset and range biases of a whole recording."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.estimate import Estimate, Scalar
+from uwb_imu_fusion.offline import constants
+from uwb_imu_fusion.offline.constants import AXES, RANGE_BIAS, TIME_OFFSET, Calibration, Key, prior_of
+from uwb_imu_fusion.offline.fuse import fuse
+from uwb_imu_fusion.offline.offset_search import Found, search_offset
+from uwb_imu_fusion.offline.passes import Pass, Progress, part_of
+from uwb_imu_fusion.offline.smooth import smoothed_track
+from uwb_imu_fusion.recordings import Recording
+from uwb_imu_fusion.recordings.chunks import stretches
+from uwb_imu_fusion.recordings.log import RunLog
+from uwb_imu_fusion.settings.estimation import EstimatorSettings, TimeOffsetSettings
+
+MAX_ROUNDS = 6
+SETTLED = 0.5  # sigmas by which nothing may change in the last round
+OFFSET_SIGMA = 0.1  # s; what the search leaves open
+CLEAR = 0.3  # of its prior's sigma; a quantity known better than this owes little to the prior
+MOVABLE_OFFSET = 0.7  # likewise, for the offset: its start may be too far off to show much at first
+# Of the sigma that the passes start with; a quantity that is known no better was not determined.
+VAGUE = {"lever_arm": 0.7, "range_bias": 0.7, "time_offset": 0.5}
+ENOUGH = {"lever_arm": 0.05, "range_bias": 0.05, "time_offset": 0.01}  # m and s; a prior this good needs no flight
+
+
+def calibrate(
+    recording: Recording, settings: EstimatorSettings | None = None, *, progress: Progress | None = None
+) -> RunLog:
+    """The log's last estimate holds the calibration, its warnings what is undetermined, and its track is smoothed."""
+    settings = settings or EstimatorSettings()
+    parts = stretches(recording)
+    if not parts:
+        raise InputError("the recording has no usable IMU samples; check their stamps and values")
+    longest = max(parts, key=lambda part: len(part.imu))  # those of a looped bag are the same data again
+    given = settings.time_offset
+    found = search_offset(longest, settings) if given.sigma else Found(given.initial, False, [])
+    searched = replace(settings, time_offset=TimeOffsetSettings(found.offset, OFFSET_SIGMA if given.sigma else 0.0))
+    best, settled = _iterate(longest, searched, part_of(progress, 0.1, 0.7))
+
+    vague = [key for key in best if _is_vague(key, best[key], prior_of(searched, key))]
+    best |= {key: prior_of(searched if found.moved else settings, key) for key in vague}
+    in_step = replace(settings, time_offset=replace(given, initial=best[TIME_OFFSET].value))
+    log = fuse(recording, in_step, progress=part_of(progress, 0.7, 0.8))
+    assert log.final is not None
+    if len(log.track):
+        log.replace_track(smoothed_track(parts, constants.as_priors(settings, best), part_of(progress, 0.8, 1.0)))
+    remarks = [*found.remarks, *_undetermined(vague, best, log.final)]
+    if not settled:
+        remarks.append("the calibration did not settle, so its sigmas are widened; check the anchors' positions")
+    warnings = log.final.warnings | {f"calibration {index}": text for index, text in enumerate(remarks)}
+    log.add_estimate(replace(constants.with_calibration(log.final, best), warnings=warnings))
+    return log
+
+
+def _iterate(stretch: Recording, settings: EstimatorSettings, progress: Progress | None) -> tuple[Calibration, bool]:
+    """Run both ways, again and again, each time from nearer the answer. Returns it, and whether it settled.
+
+    Every round keeps the first sigmas and takes back the pull of its moved start, so no data counts twice.
+    """
+    start: Calibration = {}
+    best: Calibration = {}
+    backward = None
+    for index in range(MAX_ROUNDS):
+        priors = constants.as_priors(settings, start) if start else settings
+        forward = Pass(stretch, priors, after=backward).finish()
+        backward = Pass(stretch, priors, backward=True, after=forward).finish()
+        found = constants.agreed(forward, backward)
+        last, best, start = best, {}, {}
+        for key, result in found.items():
+            prior, used = prior_of(settings, key), prior_of(priors, key)
+            kept = min(result.sigma / prior.sigma, 1.0) if prior.sigma else 1.0
+            # The search's offset is no prior, only a place to start.
+            pull = 0.0 if key == TIME_OFFSET else kept**2 * (prior.value - used.value)
+            best[key] = Scalar(result.value + pull, result.sigma)
+            moves = kept < (MOVABLE_OFFSET if key == TIME_OFFSET else CLEAR)
+            start[key] = Scalar(best[key].value, prior.sigma) if moves else prior
+        if progress:
+            progress((index + 1) / MAX_ROUNDS)
+        change = {key: abs(value.value - last.get(key, value).value) for key, value in best.items()}
+        if last and all(change[key] <= SETTLED * value.sigma for key, value in best.items()):
+            return best, True
+    widened = {key: Scalar(value.value, float(np.hypot(value.sigma, change[key]))) for key, value in best.items()}
+    return widened, all(change[key] <= 3 * value.sigma for key, value in best.items())
+
+
+def _is_vague(key: Key, found: Scalar, prior: Scalar) -> bool:
+    return key[0] in VAGUE and prior.sigma > 0 and found.sigma > VAGUE[key[0]] * prior.sigma
+
+
+def _undetermined(vague: list[Key], best: Calibration, final: Estimate) -> list[str]:
+    """For each quantity that kept its prior, what to fly instead."""
+    vague = [key for key in vague if best[key].sigma > ENOUGH[key[0]]]
+    upright = AXES[int(np.abs(Rotation.from_quat(final.orientation).as_matrix()[2]).argmax())]
+    lacking = []
+    for tag in dict.fromkeys(key[1] for key in vague if key[0] == "lever_arm"):
+        axes = [axis for axis in AXES if ("lever_arm", tag, axis) in vague]
+        # A turn shows only the part of the lever arm that lies across its axis.
+        turns = ["yaw back and forth"] * (axes != [upright]) + ["roll and pitch"] * (upright in axes)
+        lacking.append((f"the lever arm of tag {tag} along {', '.join(axes)}", f"{', and '.join(turns)}, while moving"))
+    if TIME_OFFSET in vague:
+        lacking.append(("the time offset", "start, stop and change direction briskly"))
+    if RANGE_BIAS in vague:
+        lacking.append(("the range bias", "fly in among the anchors, near some and far from others"))
+    return [f"the recording could not determine {what}, which keeps its prior: {cure}" for what, cure in lacking]

@@ -1,0 +1,187 @@
+"""A coarse search for a time offset that is too large for the filter to follow.
+
+A range's second derivative is the antenna's acceleration along the line of sight. The IMU gives that acceleration but
+for the heading and the lever arm, in which it is linear. So each offset of a grid costs a small regression.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, median_filter, minimum_filter1d
+from scipy.spatial.transform import Rotation
+
+from uwb_imu_fusion.offline.passes import Pass
+from uwb_imu_fusion.recordings import Recording
+from uwb_imu_fusion.samples import IMU_ACCEL, IMU_GYRO, IMU_STAMP, Array
+from uwb_imu_fusion.settings.estimation import EstimatorSettings, ImuSettings
+
+REACH, STEP = 5.2, 0.05  # s
+BLURS = (0.25, 0.6)  # s; brisk motion shows under the first, and slow motion in noisy ranges under the second
+LEVELLING = 2.5  # s over which the specific force averages to gravity
+PIECE = 15.0  # s in which the gyro's heading does not drift
+MAX_PIECES = 40  # the liveliest are used
+SHORTEST = 8.0  # s of ranges that every offset must explain
+MAX_SILENCE = 0.6  # s between a link's ranges, beyond which they show no acceleration
+ARM_SIGMA = 0.2  # m
+CLEAR, CLEAR_SHARE = 8.0, 0.04  # log odds, and share of the best one's, by which an offset must beat the given one
+APART = 1.0  # s; the width of one valley
+
+
+class Found(NamedTuple):
+    offset: float  # s
+    moved: bool  # from the given one
+    remarks: list[str]
+
+
+class _Link(NamedTuple):
+    tag: int
+    distance: Array  # m, at each time of the grid
+    sight: Array  # unit vectors from the anchor to the drone
+    heard: Array  # 1 where there are ranges, else 0
+
+
+def search_offset(stretch: Recording, settings: EstimatorSettings) -> Found:
+    """The given offset stands unless another is clearly better."""
+    given = settings.time_offset.initial
+    offsets, misfits = _landscape(stretch, settings)
+    remarks = []
+    if not len(offsets) or offsets[-1] < REACH - STEP:
+        extent = f"only within {offsets[-1]:.1f} s" if len(offsets) else "not at all"
+        remarks.append(f"a large time offset was sought {extent}; record for {SHORTEST + 2 * REACH:.0f} s or more")
+    if not len(offsets):
+        return Found(given, False, remarks)
+    margin = CLEAR - CLEAR_SHARE * misfits.min()
+    valleys = offsets[(misfits == minimum_filter1d(misfits, round(APART / STEP))) & (misfits < misfits.min() + margin)]
+    best, *rivals = sorted(valleys.tolist(), key=lambda offset: abs(offset - given))
+    moved = bool(np.interp(given, offsets, misfits) > misfits.min() + margin)
+    if moved and rivals:
+        remarks.append(
+            f"a time offset near {rivals[0]:+.1f} s fits about as well; fly less regularly, and more briskly"
+        )
+    return Found(best if moved else given, moved, remarks)
+
+
+def _landscape(stretch: Recording, settings: EstimatorSettings) -> tuple[Array, Array]:
+    """Offsets, and the negative log likelihood of each."""
+    stamps = stretch.imu[:, IMU_STAMP]
+    times = np.arange(stamps[0], stamps[-1], STEP)
+    reach = min(round(REACH / STEP), int((len(times) - SHORTEST / STEP) / 2))
+    if reach < 1:
+        return np.zeros(0), np.zeros(0)
+    shifts = np.arange(-reach, reach + 1)
+    attitude, acceleration = _inertial(stretch.imu, times, settings.imu)
+    position = _rough_track(stretch, settings, times)
+    links = list(_links(stretch, times, position))
+    pieces = np.array_split(
+        np.arange(reach, len(times) - reach), max(1, round((len(times) - 2 * reach) * STEP / PIECE))
+    )
+    pieces.sort(key=lambda piece: -_blurred(acceleration[piece], BLURS[0]).std(axis=0).sum())
+    misfits = np.zeros(len(shifts))
+    for blur in BLURS if links else ():
+        # The antenna's acceleration is [acceleration, attitude''] @ [1, lever arm].
+        motion = np.dstack([_blurred(acceleration, blur), ARM_SIGMA * _rate(_rate(_blurred(attitude, blur)))])
+        velocity = _rate(_blurred(position, blur))
+        seen = [_along_sight(link, velocity, blur) for link in links]
+        stride = round(blur / STEP * 0.8)  # blurred signals need fewer samples
+        for piece in (whole[::stride] for whole in pieces[:MAX_PIECES]):
+            shifted = motion[piece + shifts[:, None]]
+            for tag in {link.tag for link in links}:
+                own = [
+                    (link.sight[piece], *(x[piece] for x in values))
+                    for link, values in zip(links, seen, strict=True)
+                    if link.tag == tag
+                ]
+                misfits += _misfit(shifted, *map(np.array, zip(*own, strict=True)))
+    return shifts * STEP, misfits / len(BLURS)
+
+
+def _inertial(imu: Array, times: Array, units: ImuSettings) -> tuple[Array, Array]:
+    """Rotation matrices and accelerations in a level frame of unknown heading, from the IMU alone."""
+    stamps = imu[:, IMU_STAMP]
+    scaled = (imu * np.repeat([0.0, units.accel_scale, units.gyro_scale], [1, 3, 3])).clip(-100.0, 100.0)
+    sums = np.cumsum(scaled * np.diff(stamps, prepend=stamps[0])[:, None], axis=0)
+    edges = np.append(times, times[-1] + STEP) - STEP / 2
+    means = np.diff(_resampled(edges, stamps, sums), axis=0) / STEP
+    means[[0, -1]] = means[[1, -2]]
+    turns = Rotation.from_rotvec((means[:, IMU_GYRO] + np.roll(means[:, IMU_GYRO], 1, axis=0)) * STEP / 2).as_matrix()
+    for index in range(1, len(turns)):
+        turns[index] = turns[index - 1] @ turns[index]
+    force = np.einsum("nij,nj->ni", turns, means[:, IMU_ACCEL])
+    gravity = _blurred(force, LEVELLING)
+    up = gravity / (np.linalg.norm(gravity, axis=1, keepdims=True) + 1e-9)
+    east = np.cross(np.eye(3)[np.abs(up).max(axis=0).argmin()], up)
+    east /= np.linalg.norm(east, axis=1, keepdims=True) + 1e-9
+    level = np.stack([east, np.cross(up, east), up], axis=1)
+    return level @ turns, np.einsum("nij,nj->ni", level, force - gravity)
+
+
+def _rough_track(stretch: Recording, settings: EstimatorSettings, times: Array) -> Array:
+    """The position on the UWB clock. The ranges hold it well enough for lines of sight, whatever the offset."""
+    parts = [np.column_stack([part["stamp"], part["position"]]) for part in Pass(stretch, settings).motions()]
+    track = np.concatenate(parts)
+    if not len(track):
+        return np.zeros((len(times), 3))
+    return _resampled(times + settings.time_offset.initial, track[:, 0], track[:, 1:])
+
+
+def _links(stretch: Recording, times: Array, position: Array) -> Iterator[_Link]:
+    ranges = stretch.ranges
+    usable = ranges.rows[(ranges.rows["distance"] > 0) & (ranges.rows["distance"] < 1e3)]
+    for tag, anchor in np.unique(usable[["tag", "anchor"]]).tolist():
+        rows = usable[(usable["tag"] == tag) & (usable["anchor"] == anchor)]
+        if ranges.anchors[anchor] in stretch.anchors:
+            sight = _blurred(position, BLURS[0]) - stretch.anchors[ranges.anchors[anchor]]
+            around = np.concatenate([[-np.inf], rows["stamp"], [np.inf]])
+            silence = np.diff(around)[np.searchsorted(rows["stamp"], times)]
+            yield _Link(
+                tag,
+                np.interp(times, rows["stamp"], median_filter(rows["distance"], 5, mode="nearest")),
+                sight / (np.linalg.norm(sight, axis=1, keepdims=True) + 1e-9),
+                (silence < MAX_SILENCE).astype(float),
+            )
+
+
+def _along_sight(link: _Link, velocity: Array, blur: float) -> tuple[Array, Array]:
+    """The acceleration along a link, and a weight that is low where it is noisy or unheard."""
+    curving = (_rate(_blurred(link.sight, blur)) * velocity).sum(axis=1)
+    distance = _blurred(link.distance, blur)
+    roughness = _blurred((link.distance - _blurred(link.distance, BLURS[0] / 2)) ** 2, 2 * blur)
+    weight = (_blurred(link.heard, blur) > 0.9) / (roughness + roughness.mean() + 1e-6)
+    return _rate(_rate(distance)) - curving, weight
+
+
+def _misfit(motion: Array, sight: Array, seen: Array, weight: Array) -> Array:
+    """For each shift of `motion`, how badly it explains what one tag's links have `seen` in one piece."""
+    count = (weight > 0).sum() / 3  # independent values
+    if count < 20:
+        return np.zeros(len(motion))
+    # The heading's cosine and sine multiply the first two of these, and nothing the third.
+    x, y, z, nil = *np.moveaxis(sight, 2, 0), np.zeros(seen.shape)
+    axes = np.array([[x, y, nil], [y, -x, nil], [nil, nil, z]])
+    weight = weight / weight.sum()
+    squares = np.einsum("ailt,bjlt,lt->taibj", axes, axes, weight)
+    products = np.einsum("ailt,lt->tai", axes, weight * seen)
+    pairs = np.einsum("stip,stjq->spqtij", motion, motion)
+    normal = np.einsum("spqtij,taibj->sapbq", pairs, squares, optimize=True).reshape(len(motion), 12, 12)
+    right = np.einsum("stip,tai->sap", motion, products, optimize=True).reshape(len(motion), 12, 1)
+    total = (weight * seen**2).sum() + 1e-12
+    fitted = np.linalg.solve(normal + total / count * np.eye(12), right)
+    left: Array = total - (right * fitted).sum(axis=(1, 2))
+    return 0.5 * count * np.log(left / total)
+
+
+def _blurred(values: Array, seconds: float) -> Array:
+    blurred: Array = gaussian_filter1d(values, seconds / STEP, axis=0, mode="nearest")
+    return blurred
+
+
+def _rate(values: Array) -> Array:
+    rate: Array = np.gradient(values, STEP, axis=0)
+    return rate
+
+
+def _resampled(times: Array, stamps: Array, values: Array) -> Array:
+    return np.column_stack([np.interp(times, stamps, column) for column in values.T])

@@ -11,6 +11,7 @@ FAST, MIDDLE, SLOW = 0.02, 0.25, 1.5
 NOISE_BLOCK = 0.038  # s; averaging over this long removes what cancels before it can move the drone
 NOISE_MEMORY = POWER_MEMORY = 1.0  # s
 MOTION_THRESHOLD = 3.0  # power, in units of what noise alone gives, from which a signal counts as motion
+NOISE_LAG = 15.0
 REST_BLOCK = 0.5  # s
 REST_RATE = 0.03  # rad/s; a steady reading above this is a turn, not a bias
 REST_SCATTER = 0.02  # rad/s
@@ -113,7 +114,9 @@ def _follow(channel: Record, reading: Vector, dt: float, age: float, noise: floa
     channel.power += share(dt, POWER_MEMORY) * (geo.dot(variation, variation) - channel.power)
     moving = gate(channel.power / (3.0 * noise / (2.0 * MIDDLE)))
     followed = geo.vector(channel.followed) if age > MIDDLE else middle
-    change = geo.scale(geo.subtract(fast, followed), moving)
+    # The noisier the sensor against the motion, the more slowly it is followed.
+    lag = min(NOISE_LAG * channel.noise / (channel.power + 1e-12), MIDDLE)
+    change = geo.scale(geo.subtract(fast, followed), moving * share(dt, lag))
     geo.write(channel.fast, 0, fast)
     geo.write(channel.middle, 0, middle)
     geo.write(channel.slow, 0, slow)

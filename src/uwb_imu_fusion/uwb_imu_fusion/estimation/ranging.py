@@ -22,7 +22,6 @@ from uwb_imu_fusion.samples import Array, Vector
 # Odds that a range which fits perfectly is an outlier all the same. Obstacles only ever lengthen the path.
 ODDS = 0.003
 LONG_ODDS, LEARNT_ODDS = 0.02, 2.0  # added for a long range; the second times the link's recent share of long outliers
-NOISE_PER_SCATTER = 0.5  # white variance, for each unit of the innovations' variance
 STATELESS_NOISE = 10.0  # ranges that share one slow error, which counts as white on a link without states
 
 
@@ -74,9 +73,8 @@ def update(h: Record, books: Record, link: Record, believe: bool, model: Record,
     else:
         noise += STATELESS_NOISE * (model.drift_variance + model.anchor_bias_variance)
     odds = ODDS
-    if model.drift_variance > 0.0:  # multipath is expected, and each link is believed as far as it has earned
-        noise += NOISE_PER_SCATTER * link.roughness
-        odds += LONG_ODDS + LEARNT_ODDS * link.outlier_share if innovation > 0.0 else 0.0
+    if model.drift_variance > 0.0 and innovation > 0.0:  # where multipath is expected
+        odds += LONG_ODDS + LEARNT_ODDS * link.outlier_share
     variance = kalman.project(h, scratch) + noise
     surprise = innovation * innovation / variance
     fit = math.exp(-0.5 * surprise)

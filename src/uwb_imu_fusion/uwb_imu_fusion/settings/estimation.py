@@ -12,14 +12,14 @@ ANCHOR_BIAS_SHARE = 0.15  # of uwb.bias_sigma, by which one anchor may differ; l
 @dataclass(frozen=True)
 class ImuSettings:
     accel_noise_density: float = parameter(
-        0.02,
+        0.03,
         "Accelerometer white noise; more is assumed while the signal shows more.",
         unit="m/s^2/sqrt(Hz)",
         low=1e-6,
         high=10.0,
     )
     gyro_noise_density: float = parameter(
-        0.001,
+        0.002,
         "Gyro white noise; more is assumed while the signal shows more.",
         unit="rad/s/sqrt(Hz)",
         low=1e-7,
@@ -34,7 +34,7 @@ class ImuSettings:
 
 @dataclass(frozen=True)
 class UwbSettings:
-    range_sigma: float = parameter(0.04, "White range error.", unit="m", low=1e-3, high=10.0)
+    range_sigma: float = parameter(0.06, "White range error.", unit="m", low=1e-3, high=10.0)
     correlated_sigma: float = parameter(
         0.05,
         "Slowly varying range error of a clean link; one that scatters gets more. 0 takes all error as white.",

@@ -7,6 +7,7 @@ import click
 import multilateration
 import numpy as np
 from scoring import honesty, score
+from tables import print_header, print_row
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimation import Estimator
@@ -45,16 +46,6 @@ def load_all(folder):
     if not recordings:
         raise click.ClickException(f"no subfolder of {folder} holds a recording with a truth.tum")
     return recordings
-
-
-def print_row(*cells):
-    click.echo(f"| {' | '.join(cells)} |")
-
-
-def print_header(*cells):
-    click.echo()
-    print_row(*cells)
-    click.echo("|---" * len(cells) + "|")
 
 
 def rmse_cell(raw, aligned, coverage):

@@ -70,7 +70,7 @@ class AnchorStatus:
     rejected: int  # outliers, and ranges dropped for any reason
     bias: Scalar  # m, this anchor's own, on top of Estimate.range_bias
     residual: float  # m, measured less predicted, of the newest range
-    age: float  # s since the newest range; infinite before the first
+    age: float  # s since the newest range; infinite before the first, and after 30 s
     suspect: bool  # it keeps disagreeing with the others, and is left out
 
 

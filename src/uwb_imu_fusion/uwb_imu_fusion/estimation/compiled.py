@@ -39,6 +39,11 @@ def kernel(function: F) -> F:
     return cast(F, numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)) if HAVE_NUMBA else function
 
 
+def outline(function: F) -> F:
+    """A kernel that mostly calls large ones. It is pasted into its caller, or all of them would be optimised again."""
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function)) if HAVE_NUMBA else function
+
+
 def entry_point(function: F) -> F:
     """Compile a function that Python calls, and cache it on disk with all that it calls."""
     if not HAVE_NUMBA:

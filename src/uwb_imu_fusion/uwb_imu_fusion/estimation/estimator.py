@@ -38,7 +38,7 @@ class Estimator:
         """Compile the kernels, or load them from the cache. `forward` is the drone's nose in the IMU frame."""
         settings = settings or EstimatorSettings()
         tags = {tag: index for index, tag in enumerate(settings.lever_arm.tags)}
-        self._names = Names(anchors={}, tags=tags, strangers=Counter(), drops=Counter())
+        self._names = Names(anchors={}, tags=tags, strangers=Counter(), drops=Counter(), idle={})
         self._biases = dict(zip(settings.uwb.bias_anchors, settings.uwb.anchor_biases, strict=True))
         self._forward = forward
         self._engines = np.zeros(1, intake.ENGINE)
@@ -118,6 +118,7 @@ class Estimator:
     def reset(self) -> None:
         """Start again from the priors. The counts go on."""
         intake.restart(self._engines)
+        self._names.idle.clear()
 
     def _tag_index(self, tag: str, count: int) -> int:
         """The tag's number, or -1 after counting `count` ranges as dropped."""

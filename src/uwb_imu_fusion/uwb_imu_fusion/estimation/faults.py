@@ -155,7 +155,7 @@ def _coverage(engine: Record, books: Record, estimate: Estimate) -> Faults:
 
 
 def _anchors(engine: Record, estimate: Estimate) -> Faults:
-    if suspects := [name for name, anchor in estimate.anchors.items() if anchor.suspect]:
+    if suspects := [name for name, anchor in estimate.anchors.items() if anchor.suspect and anchor.age < RECENT]:
         yield (
             "suspect_anchors",
             (

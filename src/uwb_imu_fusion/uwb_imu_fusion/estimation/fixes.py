@@ -4,7 +4,7 @@ import math
 
 from uwb_imu_fusion.estimation import cross_check, kalman, startup
 from uwb_imu_fusion.estimation import geometry as geo
-from uwb_imu_fusion.estimation.compiled import Record, kernel
+from uwb_imu_fusion.estimation.compiled import Record, kernel, outline
 from uwb_imu_fusion.estimation.multilateration import common_plane, locate, misfit, refine, robust_cost
 from uwb_imu_fusion.estimation.state import ANTENNA, RANGE_BIAS
 from uwb_imu_fusion.samples import Vector
@@ -71,7 +71,7 @@ def _hint(state: Record, lost: bool, model: Record) -> Vector:
     return 0.0, 0.0, 1e6 * model.side if model.side else USUAL_HEIGHT
 
 
-@kernel
+@outline
 def find_position(state: Record, now: float, step: Record, model: Record, spheres: Record) -> None:
     """Start, or jump to a fresh fix, if the filter is lost, outvoted, or on the wrong side of coplanar anchors."""
     books, lost = state.books, is_lost(state)

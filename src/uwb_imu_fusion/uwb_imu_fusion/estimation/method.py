@@ -6,11 +6,11 @@
 import math
 
 from uwb_imu_fusion.estimation import cross_check, fixes, heading, kalman, links, propagation, ranging, startup
-from uwb_imu_fusion.estimation.compiled import Record, kernel
+from uwb_imu_fusion.estimation.compiled import Record, outline
 from uwb_imu_fusion.estimation.state import ANTENNA, Reset
 
 
-@kernel
+@outline
 def take_imu_step(state: Record, before: Record, step: Record, model: Record, scratch: Record, spheres: Record) -> None:
     books = state.books
     books.stamp, books.reset_age = step.stamp, books.reset_age + step.dt
@@ -32,7 +32,7 @@ def take_imu_step(state: Record, before: Record, step: Record, model: Record, sc
     startup.mark_position(state)
 
 
-@kernel
+@outline
 def take_range(state: Record, sample: Record, step: Record, model: Record, scratch: Record, spheres: Record) -> None:
     """Apply a range to a filter that stands at `step`, the first IMU step after the range was taken."""
     books, health = state.books, state.books.anchors[sample.anchor]

@@ -18,6 +18,7 @@ from uwb_imu_fusion.estimation.intake import Drop
 from uwb_imu_fusion.estimation.timeline import CAPACITY
 from uwb_imu_fusion.samples import Array, Vector
 
+MAX_AGE = 30.0  # s; after this an anchor's status stands still, so that one out of view costs next to nothing
 UNKNOWN_SIGMA = 1e3  # of position and velocity while the filter waits
 
 
@@ -29,6 +30,7 @@ class Names:
     tags: dict[str, int]
     strangers: Counter[str]  # ranges to anchors that were never surveyed
     drops: Counter[str]
+    idle: dict[str, AnchorStatus]  # of anchors long out of view, for reuse
 
 
 def _vector(values: Array) -> Vector:
@@ -95,24 +97,36 @@ def read_estimate(engine: Record, motion: Record, names: Names) -> Estimate:
 
 def _anchors(engine: Record, names: Names, x: list[float], sigmas: list[float], now: float) -> dict[str, AnchorStatus]:
     books, count = engine["line"]["state"]["books"], len(names.anchors)
-    in_view: dict[int, list[int]] = {}
-    for anchor, start in books["links"][: books["link_count"]][["anchor", "state"]].tolist():
+    links, healths, drops = (
+        books["links"][: books["link_count"]],
+        books["anchors"][:count],
+        engine["intake"]["anchor_drops"],
+    )
+    biases: dict[int, list[int]] = {}
+    for anchor, start in zip(links["anchor"].tolist(), links["state"].tolist(), strict=True):
         if start:
-            in_view.setdefault(anchor, []).append(start + layout.LINK_BIAS)
-    statuses = {}
-    for (name, index), position, dropped, health in zip(
+            biases.setdefault(anchor, []).append(start + layout.LINK_BIAS)
+    rejections = healths["outliers"] + healths["repeats"] + drops[:count]
+    positions, statuses = engine["line"]["model"]["anchors"], {}
+    for (name, index), age, used, rejected in zip(
         names.anchors.items(),
-        engine["line"]["model"]["anchors"][:count].tolist(),
-        engine["intake"]["anchor_drops"][:count].tolist(),
-        books["anchors"][:count].tolist(),
+        (now - healths["stamp"]).tolist(),
+        healths["used"].tolist(),
+        rejections.tolist(),
         strict=True,
     ):
-        used, outliers, repeats, stamp, residual, _, suspect, bias, bias_variance = health
+        idle = names.idle.get(name) if age > MAX_AGE and index not in biases else None
+        if idle and (idle.used, idle.rejected) == (used, rejected):
+            statuses[name] = idle
+            continue
+        *_, residual, _, suspect, bias, bias_variance = healths[index].item()
         sigma = math.sqrt(max(bias_variance, 0.0))
-        if states := in_view.get(index):  # one for each tag that hears the anchor
-            bias, sigma = sum(x[i] for i in states) / len(states), max(sigmas[i] for i in states)
-        rejected, age = outliers + repeats + dropped, max(now - stamp, 0.0)
-        statuses[name] = AnchorStatus(tuple(position), used, rejected, Scalar(bias, sigma), residual, age, suspect)
+        if states := biases.get(index):  # one for each tag that hears the anchor
+            bias, sigma = sum([x[i] for i in states]) / len(states), max([sigmas[i] for i in states])
+        position, age = _vector(positions[index]), max(age, 0.0) if age <= MAX_AGE else math.inf
+        statuses[name] = AnchorStatus(position, used, rejected, Scalar(bias, sigma), residual, age, suspect)
+        if age > MAX_AGE and not states:
+            names.idle[name] = statuses[name]
     for name, dropped in names.strangers.items():
         statuses[name] = AnchorStatus(None, 0, dropped, Scalar(0.0, 0.0), 0.0, math.inf, False)
     return statuses

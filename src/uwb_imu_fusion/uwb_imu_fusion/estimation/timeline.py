@@ -8,7 +8,7 @@ import math
 
 from uwb_imu_fusion.estimate import Phase
 from uwb_imu_fusion.estimation import kalman, method, output, propagation, startup
-from uwb_imu_fusion.estimation.compiled import Record, copy_record, kernel, record_type
+from uwb_imu_fusion.estimation.compiled import Record, copy_record, kernel, outline, record_type
 from uwb_imu_fusion.estimation.imu_signal import SIGNAL
 from uwb_imu_fusion.estimation.model import MODEL
 from uwb_imu_fusion.estimation.multilateration import SPHERES
@@ -70,7 +70,7 @@ def forget_past(line: Record) -> None:
     line.first_range, line.checkpoint_stamp, line.ahead_step = line.state.books.next_range, -math.inf, 0
 
 
-@kernel
+@outline
 def restart(line: Record, cause: Reset) -> None:
     """Drop all that is queued, and start again from the priors."""
     books = line.state.books
@@ -117,7 +117,7 @@ def queue_range(line: Record, stamp: float, tag: int, anchor: int, distance: flo
     return True
 
 
-@kernel
+@outline
 def _advance(line: Record, stamp: float, oldest_step: int) -> None:
     """Take IMU steps up to the first at or after `stamp`, and at least up to number `oldest_step`."""
     books = line.state.books
@@ -127,7 +127,7 @@ def _advance(line: Record, stamp: float, oldest_step: int) -> None:
         books.next_step += 1
 
 
-@kernel
+@outline
 def catch_up(line: Record) -> None:
     """Apply every range whose moment the IMU has reached."""
     state, books, model, now = line.state, line.state.books, line.model, newest_step(line).stamp

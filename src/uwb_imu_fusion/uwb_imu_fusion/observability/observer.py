@@ -44,11 +44,14 @@ class Observer:
         monitor = settings.monitor if isinstance(settings, NodeSettings) else MonitorSettings()
         self._bins = round(monitor.window / BIN)
         self._history = History(self._bins * BIN)
+        imu = self._settings.imu
+        self._units = np.repeat([1.0, imu.accel_scale, imu.gyro_scale], [1, 3, 3])
         self._last: dict[str, Quantity] = {}
 
     def add_imu(self, rows: Array) -> None:
         """Take rows of stamp, specific force and angular rate, as the estimator was given them."""
-        self._history.add_imu(np.asarray(rows, np.float64).reshape(-1, 7))
+        with np.errstate(over="ignore"):  # wild values are screened out next
+            self._history.add_imu(np.asarray(rows, np.float64).reshape(-1, 7) * self._units)
 
     def add_estimate(self, estimate: Estimate) -> None:
         """Take the filter's state; two a second are enough."""

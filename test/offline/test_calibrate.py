@@ -67,6 +67,15 @@ def test_a_fixed_offset_stays_and_a_short_recording_is_called_short():
     assert not len(calibrate(replace(recording, imu=recording.imu[:20])).track)
 
 
+def test_a_clock_that_is_set_in_mid_recording_does_no_harm():
+    recording = simulate(Scenario(duration=40, time_offset=1.0))
+    recording.imu[:1000, 0] -= 1.6e9
+    recording.ranges.rows["stamp"][:250] -= 1.6e9
+    log = calibrate(recording)
+    assert log.final.time_offset.value == pytest.approx(1.0, abs=0.01)
+    assert len(log.track) == len(recording.imu)
+
+
 def test_a_real_clock_offset_is_found_and_its_file_serves_fuse(shared, tmp_path):
     recording = load_recording(shared / "recordings/special/starloc_clock_offset")
     log = calibrate(recording)

@@ -123,7 +123,7 @@ def test_several_topics_are_listed_with_the_option_that_chooses(tmp_path):
         load(path, imu_topic="imu")
     with pytest.raises(InputError, match="no topic /uwb; it has /altimeter"):
         load(path, imu_topic="imu", range_topics=["/uwb"])
-    with pytest.raises(InputError, match="both .*1 and .*1 seem to range to anchor 1"):
+    with pytest.raises(InputError, match=r"both .*1 and .*1 seem to range to anchor 1"):
         load(path, imu_topic="imu", range_topics=["*1"])
     assert_is_flight(load(path, imu_topic="/imu", range_topics=["/uwb/*"]), 3)
 

@@ -62,3 +62,8 @@ def test_any_stamps_give_every_row_once(recording, seed):
     for stamps in (short.imu[:, 0], short.ranges.rows["stamp"]):
         stamps[:] = random.choice(random.choice([0, 1, 2.5, -7, 1e9, 1e308, np.nan], 3), len(stamps))
     assert range_counts(short).sum() == len(short.ranges)
+
+
+def test_a_known_time_offset_keeps_the_tables_in_step():
+    for imu, ranges in list(chunks(simulate(Scenario(duration=5, time_offset=-3.0)), -3.0))[:-1]:
+        assert np.abs(ranges.rows["stamp"][[0, -1]] - 3.0 - imu[[0, -1], 0]).max() < 0.03

@@ -53,7 +53,8 @@ OTHERS = {
     ),
     "ntu": (
         {
-            "p/UwbRange": f"{HEADER}; uint8 requester_id; uint8 responder_id; uint8 range_status; uint8 antenna; float32 distance; {POINT} responder_location"
+            "p/UwbRange": f"{HEADER}; uint8 requester_id; uint8 responder_id; uint8 range_status; "
+            f"uint8 antenna; float32 distance; {POINT} responder_location"
         },
         H | {"requester_id": 9, "responder_id": 3, "antenna": 1, "distance": 2.5, "responder_location": {"x": 99999}},
         SENT,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -40,8 +41,8 @@ class BagRecorderNode(BaseNode):
         self._writer = BagWriter(self._path)
         self._count = 0
         self._failure = ""
-        self._time: float | None = None  # s, in playback: the newest stamp of a sensor or the odometry
-        self._early: list[tuple[str, bytes]] = []  # what came before there was such a stamp
+        self._time: float | None = None  # s, at which messages are now recorded
+        self._early: deque[tuple[str, bytes]] = deque(maxlen=DEPTH)  # what came before there was a time
         for name, (msgtype, quality) in recorded.items():
             self._subscribe(name, msgtype, quality)
 
@@ -53,18 +54,17 @@ class BagRecorderNode(BaseNode):
         topic = self.resolve_topic_name(name)
         self._writer.add_topic(topic, msgtype, types)
         deep = QoSProfile(depth=DEPTH, reliability=quality.reliability, durability=quality.durability)
-        paced = name in (topics.IMU, topics.RANGES, topics.ODOMETRY)
+        delay = {topics.IMU: 0.0, topics.ODOMETRY: 0.0, topics.RANGES: self.settings.time_offset.initial}.get(name)
         self.create_subscription(
-            getattr(import_module(module), kind), name, partial(self._take, topic, paced), deep, raw=True
+            getattr(import_module(module), kind), name, partial(self._take, topic, delay), deep, raw=True
         )
 
-    def _take(self, topic: str, paced: bool, data: bytes) -> None:
+    def _take(self, topic: str, delay: float | None, data: bytes) -> None:
+        """`delay` takes the message's stamp to the IMU's clock; None if its stamp does not tell the flight's time."""
         if not self._playing:
-            self._write(topic, self.get_clock().now().nanoseconds / 1e9, data)
-            return
-        # Playback may run at any rate, and the bag should play at the flight's own.
-        if paced:
-            self._time = wire.read_stamp(data)
+            self._time = self.get_clock().now().nanoseconds / 1e9 or None  # simulated time is 0 until /clock comes
+        elif delay is not None:  # playback may run at any rate, and the bag should play at the flight's own
+            self._time = wire.read_stamp(data) + delay
         self._early.append((topic, data))
         if self._time is not None:
             for waiting, message in self._early:

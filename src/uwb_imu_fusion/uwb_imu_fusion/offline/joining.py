@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
@@ -18,7 +20,7 @@ CORRELATION = 0.35
 STEADYING = 0.5  # s over which the velocity is trusted more than the steps that single ranges make
 EXPECTED_MISMATCH = 11.3  # chi-square in three dimensions, exceeded once in a hundred times
 MAX_GAP = 2.0  # s without a pose that are bridged
-BLOCK = 20_000  # rows at a time, which bounds the memory
+BLOCK = 5000  # rows at a time, which bounds the memory
 
 KNOT = np.dtype(
     [
@@ -51,11 +53,14 @@ def join(times: Array, forward: NDArray[np.void], backward: NDArray[np.void], st
     for start in range(0, len(times), BLOCK):
         _join_knots(knots[start : start + BLOCK], backward[start : start + BLOCK])
     placed = np.flatnonzero(knots["phase"] != Phase.WAITING)
+    if len(placed) < len(times):
+        times, knots = times[placed], knots[placed]
+    ends = [0, *(np.flatnonzero(np.diff(times) > MAX_GAP) + 1), len(times)]
     track, count = np.empty(len(stamps), TRACK), 0
-    for run in np.split(placed, np.flatnonzero(np.diff(times[placed]) > MAX_GAP) + 1):
-        if len(run) > 1:
-            wanted = stamps[(stamps >= times[run[0]]) & (stamps <= times[run[-1]])]
-            _interpolate(times[run], knots[run], wanted, track[count : count + len(wanted)])
+    for first, end in itertools.pairwise(ends):
+        if end - first > 1:
+            wanted = stamps[(stamps >= times[first]) & (stamps <= times[end - 1])]
+            _interpolate(times[first:end], knots[first:end], wanted, track[count : count + len(wanted)])
             count += len(wanted)
     return track[:count]
 
@@ -103,7 +108,8 @@ def _covariance(a: Array, b: Array, difference: Array) -> Array:
     mismatch = _transposed(column) @ np.linalg.solve(a + b, column)
     excess = 1.0 - EXPECTED_MISMATCH / np.maximum(mismatch, EXPECTED_MISMATCH)
     joined: Array = np.linalg.inv(weight * np.linalg.inv(a) + (1 - weight) * np.linalg.inv(b))
-    return joined + excess * weight * (1 - weight) * (column @ _transposed(column))
+    joined += excess * weight * (1 - weight) * (column @ _transposed(column))
+    return joined
 
 
 def _interpolate(times: Array, knots: NDArray[np.void], stamps: Array, track: NDArray[np.void]) -> None:

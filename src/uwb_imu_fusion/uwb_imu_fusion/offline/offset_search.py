@@ -95,7 +95,7 @@ def _landscape(stretch: Recording, settings: EstimatorSettings) -> tuple[Array, 
                     if link.tag == tag
                 ]
                 misfits += _misfit(shifted, *map(np.array, zip(*own, strict=True)))
-    return shifts * STEP, misfits / len(BLURS)
+    return np.asarray(shifts * STEP, np.float64), misfits / len(BLURS)
 
 
 def _inertial(imu: Array, times: Array, units: ImuSettings) -> tuple[Array, Array]:
@@ -169,8 +169,8 @@ def _misfit(motion: Array, sight: Array, seen: Array, weight: Array) -> Array:
     right = np.einsum("stip,tai->sap", motion, products, optimize=True).reshape(len(motion), 12, 1)
     total = (weight * seen**2).sum() + 1e-12
     fitted = np.linalg.solve(normal + total / count * np.eye(12), right)
-    left: Array = total - (right * fitted).sum(axis=(1, 2))
-    return 0.5 * count * np.log(left / total)
+    misfits: Array = 0.5 * count * np.log1p(-(right * fitted).sum(axis=(1, 2)) / total)
+    return misfits
 
 
 def _blurred(values: Array, seconds: float) -> Array:

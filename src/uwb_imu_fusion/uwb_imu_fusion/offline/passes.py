@@ -18,6 +18,7 @@ from uwb_imu_fusion.settings.estimation import EstimatorSettings, InitialHeading
 
 Progress = Callable[[float], None]
 
+BLOCK = 4000  # IMU rows at a time, which bounds the memory
 USEFUL_HEADING = 0.5  # rad
 HEADING_MARGIN = 0.1  # rad added to a heading that is handed on, so that it guides the next pass but counts for little
 # A film run backward shows the same accelerations and the opposite turn rates.
@@ -32,13 +33,7 @@ class Pass:
     ) -> None:
         """`after` is the end of a pass in the other direction, whose heading this one starts with."""
         self._backward, self._offset = backward, settings.time_offset.initial
-        # With the expected offset in the ranges' stamps, the two tables interleave alike in both directions.
-        rows = stretch.ranges.rows.copy()
-        rows["stamp"] += self._offset
-        self.imu, self.ranges = stretch.imu, replace(stretch.ranges, rows=rows)
-        if backward:
-            rows["stamp"] *= -1.0
-            self.imu, self.ranges = self.imu[::-1] * _MIRROR, self.ranges[::-1]
+        self._stretch = stretch
         settings = replace(settings, time_offset=replace(settings.time_offset, initial=0.0))
         if backward:
             settings = replace(settings, initial_heading=InitialHeadingSettings())
@@ -52,18 +47,21 @@ class Pass:
             )
             self._estimator.set_heading(yaw, math.hypot(after.orientation_sigma[2], HEADING_MARGIN), nose)
 
-    def motions(self, rows: int = 4000, progress: Progress | None = None) -> Iterator[NDArray[np.void]]:
-        """Run, and give the MOTIONs of so many IMU rows at a time."""
-        ends = self.imu[rows - 1 :: rows, IMU_STAMP]
-        cuts = [
-            0,
-            *np.searchsorted(np.ascontiguousarray(self.ranges.rows["stamp"]), ends, side="right"),
-            len(self.ranges),
-        ]
-        for index, start in enumerate(range(0, len(self.imu), rows)):
-            yield self._estimator.add_tables(self.imu[start : start + rows], self.ranges[cuts[index] : cuts[index + 1]])
+    def motions(self, progress: Progress | None = None) -> Iterator[NDArray[np.void]]:
+        """Run, and give the MOTIONs of a block of IMU rows at a time."""
+        imu, ranges = self._stretch.imu, self._stretch.ranges
+        starts = range(0, len(imu), BLOCK)
+        edges = imu[starts[1:], IMU_STAMP] - self._offset
+        cuts = [0, *np.searchsorted(ranges.rows["stamp"], edges), len(ranges)]
+        direction = -1 if self._backward else 1
+        for done, index in enumerate(range(len(starts))[::direction], 1):
+            block = imu[starts[index] : starts[index] + BLOCK][::direction] * (_MIRROR if self._backward else 1.0)
+            rows = ranges.rows[cuts[index] : cuts[index + 1]][::direction].copy()
+            # With the expected offset in the ranges' stamps, the two tables interleave alike in both directions.
+            rows["stamp"] = direction * (rows["stamp"] + self._offset)
+            yield self._estimator.add_tables(block, replace(ranges, rows=rows))
             if progress:
-                progress(min(1.0, (start + rows) / len(self.imu)))
+                progress(done / len(starts))
 
     def finish(self, progress: Progress | None = None) -> Estimate:
         for _ in self.motions(progress=progress):

@@ -14,6 +14,7 @@ from uwb_imu_fusion.samples import IMU_STAMP, Array, RangeTable
 
 CHUNK = 0.5  # s
 CLOCK_JUMP = 1.0  # s; a smaller step back is only a late sample
+LONG_SILENCE = 60.0  # s without IMU samples, after which the flight is another, or the clock was set
 NEIGHBOURS = 51  # rows whose median stands in for a wild stamp
 
 
@@ -45,20 +46,25 @@ def chunks(recording: Recording, time_offset: float = 0.0) -> Iterator[tuple[Arr
 
 
 def stretches(recording: Recording) -> list[Recording]:
-    """One recording for each run of the clock, with stamps that only rise, so that it can be run in either direction."""
+    """One recording for each run of the clock, with stamps that only rise, to be run in either direction."""
     imu_passes, range_passes = _passes(recording.imu[:, IMU_STAMP]), _passes(recording.ranges.rows["stamp"])
     imu_parts = np.split(recording.imu, np.cumsum([len(times) for times in imu_passes[:-1]], dtype=int))
     range_ends = np.cumsum([0, *map(len, range_passes)])
     found = []
     for index, (imu, times) in enumerate(zip(imu_parts, imu_passes, strict=True)):
-        imu = imu[(imu[:, IMU_STAMP] == times) & np.isfinite(imu).all(axis=1)]
-        imu = imu[np.diff(imu[:, IMU_STAMP], prepend=-np.inf) > 0]
+        sound = (imu[:, IMU_STAMP] == times) & np.isfinite(imu).all(axis=1)
+        sound[sound] = np.diff(times[sound], prepend=-np.inf) > 0
+        imu = imu if sound.all() else imu[sound]  # a sound recording is not copied, since it may be large
         ranges = recording.ranges
         if len(range_passes) == len(imu_passes):
             ranges = ranges[range_ends[index] : range_ends[index + 1]]
-        if len(imu) > 1:
-            ranges = ranges[np.abs(ranges.rows["stamp"] - imu[0, IMU_STAMP]) < np.ptp(imu[:, IMU_STAMP]) + 60.0]
-            found.append(Recording(imu, ranges[np.argsort(ranges.rows["stamp"], kind="stable")], recording.anchors))
+        for part in np.split(imu, np.flatnonzero(np.diff(imu[:, IMU_STAMP]) > LONG_SILENCE) + 1):
+            if len(part) > 1:
+                first, last = part[0, IMU_STAMP] - LONG_SILENCE, part[-1, IMU_STAMP] + LONG_SILENCE
+                near = np.flatnonzero((ranges.rows["stamp"] > first) & (ranges.rows["stamp"] < last))
+                in_order = near[np.argsort(ranges.rows["stamp"][near], kind="stable")]
+                whole = np.array_equal(in_order, np.arange(len(ranges)))
+                found.append(Recording(part, ranges if whole else ranges[in_order], recording.anchors))
     return found
 
 

@@ -67,6 +67,7 @@ class _Reader:
         self.anchor_ids: dict[str, int] = {}
         self._bag, self._settings = bag, settings
         self._use_headers = settings.bag.stamps == "header"
+        self._handlers: dict[Topic, Callable[[Topic, float, bytes], None]]
         self._handlers = dict.fromkeys(choosing.imu_topics(bag, settings.bag.imu_topic), self._take_imu)
         self._adapters: dict[Topic, RangeAdapter] = {}
         for topic in choosing.range_topics(bag, settings, surveyed):
@@ -104,9 +105,10 @@ class _Reader:
         return self._frames or (placed if len(set(placed.values())) > 1 else {})  # all alike means never set
 
     def tables(self) -> tuple[Array, RangeTable, list[str]]:
-        imu, values = np.array(self._imu).reshape(-1, 7), np.frombuffer(self._ranges).reshape(-1, len(RANGE_ROW))
+        names = RANGE_ROW.names or ()
+        imu, values = np.array(self._imu).reshape(-1, 7), np.frombuffer(self._ranges).reshape(-1, len(names))
         rows = np.empty(len(values), RANGE_ROW)
-        for name, column in zip(RANGE_ROW.names or (), values.T, strict=True):
+        for name, column in zip(names, values.T, strict=True):
             rows[name] = column
         warnings = [f"{count} messages on {name} could not be read" for name, count in self._unreadable.items()]
         warnings += [

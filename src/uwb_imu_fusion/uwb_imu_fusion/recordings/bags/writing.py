@@ -9,7 +9,7 @@ import shutil
 from collections.abc import Iterator
 from operator import attrgetter, itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 from rosbags.interfaces import Connection, Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
@@ -25,7 +25,7 @@ from uwb_imu_fusion.settings.nodes import FrameSettings
 
 IMU, RANGES, TRUTH, STATIC_FRAMES = "/imu/data_raw", "/uwb/ranges", "/ground_truth", "/tf_static"
 POSE_TYPE, FRAMES_TYPE = "geometry_msgs/msg/PoseStamped", "tf2_msgs/msg/TFMessage"
-VERSION = 8  # of rosbag2's metadata: the last that Humble's player can parse
+VERSION: Final = 8  # of rosbag2's metadata; the next spells qualities of service in a way that is new in Jazzy
 
 _UNLIMITED = QosTime(0, 0)
 _LATCHED = Qos(

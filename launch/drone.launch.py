@@ -1,4 +1,4 @@
-"""The drivers, fusion and monitor on a drone, as `uwb-imu drone` runs them."""
+"""The drivers, fusion, monitor and autopilot output on a drone, as `uwb-imu drone` runs them."""
 
 from launch import LaunchDescription
 
@@ -10,12 +10,12 @@ from uwb_imu_fusion.nodes.launching import Arguments, describe
 def _graph(given: Arguments) -> Graph:
     if given.path("config") is None:
         raise InputError("add config:=FILE, a copy of config/drone.yaml that names your devices")
-    return drone_graph(given.settings(), given.options(), namespace=given.text("namespace"))
+    return drone_graph(given.settings(), given.options(), part=given.text("part") or "all")
 
 
 def generate_launch_description() -> LaunchDescription:
     return describe(
         _graph,
         config="A parameter file that names the devices, such as a copy of config/drone.yaml; required.",
-        namespace="The ROS namespace of this drone's nodes and topics; none if empty.",
+        part="onboard for all but the monitor, ground for the monitor alone; all if empty.",
     )

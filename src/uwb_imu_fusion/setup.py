@@ -5,7 +5,7 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "uwb_imu_fusion"
-NODES = ("bag_recorder", "bridge", "fusion", "imu_driver", "monitor", "player", "simulator", "uwb_driver")
+NODES = ("autopilot", "bag_recorder", "bridge", "fusion", "imu_driver", "monitor", "player", "simulator", "uwb_driver")
 
 setup(
     name=NAME,

@@ -18,6 +18,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/ObservabilityStatus.msg
   msg/Range.msg
   msg/RangeArray.msg
+  msg/Readiness.msg
+  srv/SetHeading.srv
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 
 ament_export_dependencies(rosidl_default_runtime)

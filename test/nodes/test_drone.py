@@ -92,10 +92,10 @@ def test_a_flight_is_tracked_from_device_bytes_through_replugging_and_a_dead_dri
     print(f"RMSE from 5 s: {rmse:.3f} m, worst {errors[times > 5].max():.3f} m; from 17 s: {at_the_end:.3f} m")
     assert times[0] < 5 and times[-1] > 19 and (np.diff(times) > 0).all()
     assert rmse < 0.15 and at_the_end < 0.15
-    pose = next(t for message in reversed(frames) for t in message.transforms if t.child_frame_id == "imu_link")
+    pose = next(t for message in reversed(frames) for t in message.transforms if t.child_frame_id == "alpha/imu_link")
     assert error(get_time(pose.header.stamp), get_vector(pose.transform.translation)) < 0.3
     assert {each.id: get_vector(each.position) for each in states[-1].anchors} == recording.anchors
-    assert imu[-1].header.frame_id == "imu_link" and imu[-1].orientation_covariance[0] == -1
+    assert imu[-1].header.frame_id == "alpha/imu_link" and imu[-1].orientation_covariance[0] == -1
     for name in cables:
         last = {each.key: each.value for each in reports(diagnostics, f"{name}_driver")[-1].values}
         assert last["reconnections"] == "1" and last["stamps from"] == "the device's clock"
@@ -185,4 +185,4 @@ RADIO = {"uwb_driver.device": "dwm1001", "uwb_driver.port": "/dev/a"}
 )
 def test_a_mistake_is_named_before_anything_starts(values, namespace, words):
     with pytest.raises(InputError, match=words):
-        drone_graph(settings_from_flat(values), Options(), namespace=namespace)
+        drone_graph(settings_from_flat(values), Options(namespace=namespace))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from uwb_imu_fusion.samples import Array
+from uwb_imu_fusion.samples import Array, Vector
 from uwb_imu_fusion.settings.nodes import MountingSettings
 
 MAX_FRAMES = 1000
@@ -46,6 +46,12 @@ IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
 def stated_mounting(settings: MountingSettings) -> Pose:
     """The IMU in the body frame."""
     return Pose(np.array(settings.position), Rotation.from_euler("xyz", settings.rpy))
+
+
+def body_axis(mounting: Pose, index: int = 0) -> Vector:
+    """One of the body's axes in the IMU frame; by default the nose."""
+    x, y, z = mounting.rotation.as_matrix()[index].tolist()
+    return x, y, z
 
 
 class _Link(NamedTuple):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from uwb_imu_fusion.cli.graph_options import rate_option, record_option, rviz_option
+from uwb_imu_fusion.cli.graph_options import mavros_option, namespace_option, rate_option, record_option, rviz_option
 from uwb_imu_fusion.cli.options import anchors_option, config_option, out_option
 
 
@@ -20,6 +20,8 @@ from uwb_imu_fusion.cli.options import anchors_option, config_option, out_option
 @config_option
 @record_option
 @rviz_option
+@namespace_option
+@mavros_option
 def command(
     headless: bool,
     duration: float | None,
@@ -29,6 +31,8 @@ def command(
     config_files: tuple[Path, ...],
     record: Path | None,
     rviz: bool,
+    namespace: str,
+    mavros: bool,
 ) -> int:
     """Fly a simulated drone through the ROS nodes.
 
@@ -41,5 +45,5 @@ def command(
     settings = load_settings(*config_files)
     if headless:
         settings = replace(settings, output=replace(settings.output, headless=True))
-    options = Options(anchors_file, record, rviz)
+    options = Options(anchors_file, record, rviz, namespace, mavros)
     return supervise(demo_graph(settings, options, out=out_dir, rate=rate, duration=duration))

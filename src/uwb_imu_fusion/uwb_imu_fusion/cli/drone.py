@@ -6,20 +6,33 @@ from pathlib import Path
 
 import click
 
-from uwb_imu_fusion.cli.graph_options import record_option, rviz_option
+from uwb_imu_fusion.cli.graph_options import mavros_option, namespace_option, record_option, rviz_option
 from uwb_imu_fusion.cli.options import anchors_option, config_option
 
 
 @click.command("drone")
 @config_option
 @anchors_option
-@click.option("--namespace", default="", metavar="NAME", help="The ROS namespace of this drone's nodes and topics.")
+@namespace_option
+@click.option(
+    "--part",
+    type=click.Choice(["all", "onboard", "ground"]),
+    default="all",
+    help="onboard runs all but the monitor, and ground the monitor alone.",
+)
+@mavros_option
 @record_option
 @rviz_option
 def command(
-    config_files: tuple[Path, ...], anchors_file: Path | None, namespace: str, record: Path | None, rviz: bool
+    config_files: tuple[Path, ...],
+    anchors_file: Path | None,
+    namespace: str,
+    part: str,
+    mavros: bool,
+    record: Path | None,
+    rviz: bool,
 ) -> int:
-    """Run the drivers, fusion and monitor on a drone, until Ctrl-C.
+    """Run the drivers, fusion, monitor and autopilot output on a drone, until Ctrl-C.
 
     Start from a copy of config/drone.yaml. A port that is absent is waited for, and a driver that dies is restarted.
     """
@@ -29,5 +42,5 @@ def command(
 
     if not config_files:
         raise click.UsageError("Give --config FILE, a copy of config/drone.yaml that names your devices.")
-    options = Options(anchors_file, record, rviz)
-    return supervise(drone_graph(load_settings(*config_files), options, namespace=namespace))
+    options = Options(anchors_file, record, rviz, namespace, mavros)
+    return supervise(drone_graph(load_settings(*config_files), options, part=part))

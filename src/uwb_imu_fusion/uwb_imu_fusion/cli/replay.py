@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from uwb_imu_fusion.cli.graph_options import rate_option, record_option, rviz_option
+from uwb_imu_fusion.cli.graph_options import mavros_option, namespace_option, rate_option, record_option, rviz_option
 from uwb_imu_fusion.cli.options import PATH, anchors_option, config_option, out_option
 
 
@@ -18,6 +18,8 @@ from uwb_imu_fusion.cli.options import PATH, anchors_option, config_option, out_
 @config_option
 @record_option
 @rviz_option
+@namespace_option
+@mavros_option
 def command(
     path: Path,
     rate: float | None,
@@ -26,6 +28,8 @@ def command(
     config_files: tuple[Path, ...],
     record: Path | None,
     rviz: bool,
+    namespace: str,
+    mavros: bool,
 ) -> int:
     """Play a recording through the ROS nodes, on its own clock.
 
@@ -36,5 +40,5 @@ def command(
     from uwb_imu_fusion.settings.files import load_settings
 
     settings = load_settings(*config_files)
-    options = Options(anchors_file, record, rviz)
+    options = Options(anchors_file, record, rviz, namespace, mavros)
     return supervise(replay_graph(settings, options, out=out_dir, rate=rate, recording=path))

@@ -62,10 +62,13 @@ class Link(Generic[D]):
                 self.last_frame, self.strange = now, b""
             else:
                 self.strange = (self.strange + data)[-MAX_STRANGE:]
-        # A command could harm another kind of device, and some take single keystrokes as settings.
-        if now - self.last_frame < RECENT or (now - self.opened > LISTEN and now - self.last_byte > RECENT):
+        if self.may_speak(now):
             self.speak(now)
         return readings
+
+    def may_speak(self, now: float) -> bool:
+        """A command could harm another kind of device, and some take single keystrokes as settings."""
+        return now - self.last_frame < RECENT or (now - self.opened > LISTEN and now - self.last_byte > RECENT)
 
     def speak(self, now: float) -> None:
         with self._writing:

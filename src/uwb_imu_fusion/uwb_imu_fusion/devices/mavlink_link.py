@@ -31,6 +31,9 @@ class MavlinkLink(Link[MavlinkFrames]):
     def __init__(self, address: Address, make_decoder: Callable[[], MavlinkFrames] = MavlinkFrames) -> None:
         super().__init__(address, make_decoder)
         self.exchanges: deque[Exchange] = deque(maxlen=KEPT)
+        self.state: int = dialect.MAV_STATE_ACTIVE  # what our heartbeat says
+        self.clock_shift = 0.0  # s; the clock that stamps what we send, less the wall clock
+        self.armed = False  # by the autopilot's last heartbeat
         self._best: list[Exchange] = []  # the quickest quarter
         self._pending: deque[int] = deque(maxlen=4)  # ns, monotonic, of our own requests
         self._beaten = self._synced = -math.inf
@@ -40,6 +43,10 @@ class MavlinkLink(Link[MavlinkFrames]):
         with self._writing:
             self.write(self.decoder.pack(message))
 
+    def is_usable(self, now: float) -> bool:
+        """Whether the port is open, and leads to an autopilot or at least to nothing else."""
+        return self._port is not None and (self.decoder.autopilot is not None or self.may_speak(now))
+
     def on_open(self) -> None:
         self.decoder.on_message = self._on_message
         self._forget()
@@ -48,7 +55,7 @@ class MavlinkLink(Link[MavlinkFrames]):
         if now - self._beaten >= HEARTBEAT_PERIOD:
             self._beaten = now
             kind, firmware = dialect.MAV_TYPE_ONBOARD_CONTROLLER, dialect.MAV_AUTOPILOT_INVALID
-            self.send(dialect.MAVLink_heartbeat_message(kind, firmware, 0, 0, dialect.MAV_STATE_ACTIVE, 3))
+            self.send(dialect.MAVLink_heartbeat_message(kind, firmware, 0, 0, self.state, 3))
         if self.decoder.autopilot and now - self._synced >= SYNC_PERIOD:
             self._synced = now
             self._pending.append(time.monotonic_ns())
@@ -60,10 +67,12 @@ class MavlinkLink(Link[MavlinkFrames]):
         return late if 0 < late < MAX_LATENCY else 0.0
 
     def _on_message(self, message: Any) -> None:
+        if message.get_type() == "HEARTBEAT" and self.decoder.autopilot:
+            self.armed = bool(message.base_mode & dialect.MAV_MODE_FLAG_SAFETY_ARMED)
         if message.get_type() != "TIMESYNC":
             return
-        if message.tc1 == 0:  # the autopilot asks for the clock that stamps what we send, which is the wall clock
-            self.send(dialect.MAVLink_timesync_message(time.time_ns(), message.ts1))
+        if message.tc1 == 0:  # the autopilot asks for the clock that stamps what we send
+            self.send(dialect.MAVLink_timesync_message(time.time_ns() + round(self.clock_shift * 1e9), message.ts1))
         elif message.ts1 in self._pending:
             self._pending.remove(message.ts1)
             sent, device = message.ts1 / 1e9, message.tc1 / 1e9

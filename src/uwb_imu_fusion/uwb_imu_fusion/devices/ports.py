@@ -17,18 +17,18 @@ from uwb_imu_fusion.errors import InputError
 WAIT = 0.05  # s that a read or a write may take
 MAX_READ = 1 << 16  # bytes
 _UDP = re.compile(r"udp(?P<way>in|out)?:(?P<host>[^:/]+):(?P<number>\d{1,5})")
+_BARE_UDP = re.compile(r"(localhost|[\d.]+):\d+")
 
 
 class Address(NamedTuple):
-    """Two names of one port give equal addresses, if the baud rates agree."""
-
     kind: str  # serial, udpin or udpout
     place: str  # a path or a host
     number: int  # the baud rate or the UDP port
 
     @classmethod
     def parse(cls, text: str, baud: int) -> Address:
-        """Reads pymavlink's forms: PATH, PATH,BAUD, udpin:HOST:PORT (or udp:) and udpout:HOST:PORT."""
+        """Reads pymavlink's forms: PATH, PATH,BAUD, udpin:HOST:PORT (or udp:, or bare) and udpout:HOST:PORT."""
+        text = f"udp:{text}" if _BARE_UDP.fullmatch(text) else text
         if (udp := _UDP.fullmatch(text)) and 0 < int(udp["number"]) < 65536:
             return cls(f"udp{udp['way'] or 'in'}", udp["host"], int(udp["number"]))
         path, comma, rate = text.partition(",")
@@ -42,6 +42,10 @@ class Address(NamedTuple):
     def baud(self) -> int:
         """0 where there is no wire to limit the rate."""
         return self.number if self.kind == "serial" else 0
+
+    def identity(self) -> str:
+        """The same for all names of one port, at any baud rate."""
+        return os.path.realpath(self.place) if self.baud else str(self).replace(":localhost:", ":127.0.0.1:")
 
     def __str__(self) -> str:
         return self.place if self.baud else f"{self.kind}:{self.place}:{self.number}"

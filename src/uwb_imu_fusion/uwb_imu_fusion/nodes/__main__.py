@@ -8,7 +8,7 @@ from importlib import import_module
 
 from uwb_imu_fusion.errors import InputError
 
-NODES = ("bag_recorder", "bridge", "fusion", "imu_driver", "monitor", "player", "simulator", "uwb_driver")
+NODES = ("autopilot", "bag_recorder", "bridge", "fusion", "imu_driver", "monitor", "player", "simulator", "uwb_driver")
 
 
 def main(name: str) -> int:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from tf2_msgs.msg import TFMessage
 
@@ -40,7 +40,7 @@ class FrameBroadcaster:
         self._waiting: deque[tuple[float, Sequence[float]]] = deque(maxlen=MAX_WAITING)
         self._corrected = -math.inf
         self._unsent = 0
-        self._mounted_by_tf = bool(self._frames.body) and settings.mounting.source == "tf"
+        self._mounted_by_tf = settings.mounting.source == "tf"
         if self._frames.body and not self._mounted_by_tf:
             mounting = stated_mounting(settings.mounting)
             self._body_in_imu = mounting.inverse()
@@ -101,19 +101,37 @@ class FrameBroadcaster:
             self._static.publish(wire.write_tf(0.0, fixed))
 
     def _on_static(self, message: TFMessage) -> None:
-        self._hear(message, fixed=True)
+        _hear(self._tree, message, fixed=True)
         if self._mounted_by_tf:
             self._body_in_imu = self._tree.lookup(self._frames.imu, self._body)
 
     def _on_moving(self, message: TFMessage) -> None:
-        self._hear(message, fixed=False)
+        _hear(self._tree, message, fixed=False)
 
-    def _hear(self, message: TFMessage, *, fixed: bool) -> None:
-        for item in message.transforms:
-            turn = item.transform.rotation
-            numbers = (*get_vector(item.transform.translation), *get_vector(turn), turn.w)
-            stamp = None if fixed else get_time(item.header.stamp)
-            self._tree.add(item.header.frame_id.lstrip("/"), item.child_frame_id.lstrip("/"), numbers, stamp)
+
+def follow_mounting(node: BaseNode, on_mounting: Callable[[Pose], None]) -> None:
+    """Call back with the IMU's pose in the body frame: now if it is a parameter, or else whenever tf changes it."""
+    if node.settings.mounting.source != "tf":
+        on_mounting(stated_mounting(node.settings.mounting))
+        return
+    tree, frames = FrameTree(), node.settings.frames
+    known: list[float] = []
+
+    def on_static(message: TFMessage) -> None:
+        _hear(tree, message, fixed=True)
+        if (mounting := tree.lookup(frames.body, frames.imu)) and mounting.numbers() != known:
+            known[:] = mounting.numbers()
+            on_mounting(mounting)
+
+    node.create_subscription(TFMessage, topics.TF_STATIC, on_static, topics.ALL_LATCHED)
+
+
+def _hear(tree: FrameTree, message: TFMessage, *, fixed: bool) -> None:
+    for item in message.transforms:
+        turn = item.transform.rotation
+        numbers = (*get_vector(item.transform.translation), *get_vector(turn), turn.w)
+        stamp = None if fixed else get_time(item.header.stamp)
+        tree.add(item.header.frame_id.lstrip("/"), item.child_frame_id.lstrip("/"), numbers, stamp)
 
 
 def _offset(parent: str, child: str, offset: Vector) -> Transform:

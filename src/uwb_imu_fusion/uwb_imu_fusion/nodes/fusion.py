@@ -1,9 +1,10 @@
-"""The fusion node: IMU samples and ranges in; odometry and the filter's state out."""
+"""The fusion node: IMU samples and ranges in; odometry, the filter's state and readiness out."""
 
 from __future__ import annotations
 
 import math
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 from nav_msgs.msg import Odometry
@@ -14,15 +15,20 @@ from uwb_imu_msgs.msg import FilterState, RangeArray
 from visualization_msgs.msg import MarkerArray
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.estimate import Phase
+from uwb_imu_fusion.estimate import Estimate, Phase
 from uwb_imu_fusion.estimation import Estimator
 from uwb_imu_fusion.nodes import radio_anchors, topics, wire
 from uwb_imu_fusion.nodes.base import BaseNode, Health, Watchdog
+from uwb_imu_fusion.nodes.frames import follow_mounting
+from uwb_imu_fusion.nodes.heading import HeadingInputs
 from uwb_imu_fusion.nodes.messages import fill_filter_state, from_range_array, phase_label
+from uwb_imu_fusion.nodes.readiness import ReadinessPublisher
 from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
 from uwb_imu_fusion.recordings.results import write_calibration
 from uwb_imu_fusion.samples import Anchors
 from uwb_imu_fusion.settings.devices import check_anchor_source
+from uwb_imu_fusion.settings.estimation import InitialHeadingSettings
+from uwb_imu_fusion.transforms import Pose, body_axis
 
 SLOW_START = 4.0  # s; loading the kernels from the cache takes far less
 STATE_PERIOD = 0.1  # s of IMU time
@@ -46,6 +52,11 @@ class FusionNode(BaseNode):
         self._idle = True
         self._imu_count = self._range_count = self._handled = self._odometry_count = 0
 
+        self._readiness = ReadinessPublisher(self)
+        self._feed = self._readiness.feed
+        self._heading = HeadingInputs(self, self._estimator, lambda: self._feed.gate.ready)
+        follow_mounting(self, self._on_mounting)
+
         lossless = self.settings.playback.lossless
         inputs, outputs = (topics.LOSSLESS, topics.LOSSLESS) if lossless else (topics.SENSOR, topics.OUTPUT)
         self._odometry = self.create_publisher(Odometry, topics.ODOMETRY, outputs)
@@ -68,9 +79,14 @@ class FusionNode(BaseNode):
         notice = threading.Timer(SLOW_START, lambda: self.get_logger().info(text))
         notice.start()
         try:
-            return Estimator(anchors, self.settings)
+            # The initial heading is stated once the mounting is known.
+            return Estimator(anchors, replace(self.settings, initial_heading=InitialHeadingSettings()))
         finally:
             notice.cancel()
+
+    def _on_mounting(self, mounting: Pose) -> None:
+        self._feed.mount(mounting)
+        self._heading.mount(body_axis(mounting))
 
     def _on_imu(self, data: bytes) -> None:
         sample = wire.read_imu(data)
@@ -82,7 +98,9 @@ class FusionNode(BaseNode):
             self._odometry_count += 1
         if abs(sample.stamp - self._state_stamp) >= STATE_PERIOD:
             self._state_stamp, self._idle = sample.stamp, False
-            self._publish_state()
+            self._heading.follow(self._publish_state(), sample.orientation)
+        if motion is not None and self._feed.is_due(sample.stamp):
+            self._readiness.judge(motion)
         self._handled += 1
         self._report_progress()
 
@@ -114,10 +132,13 @@ class FusionNode(BaseNode):
         if self._progress is not None:
             self._progress.publish(UInt64MultiArray(data=[self._handled, self._odometry_count]))
 
-    def _publish_state(self) -> None:
-        fill_filter_state(self._state, self._estimator.estimate())
+    def _publish_state(self) -> Estimate:
+        estimate = self._estimator.estimate()
+        self._readiness.note(estimate)
+        fill_filter_state(self._state, estimate)
         self._state.imu_received, self._state.ranges_received = self._imu_count, self._range_count
         self._filter_state.publish(self._state)
+        return estimate
 
     def _publish_state_if_idle(self) -> None:
         if self._idle:
@@ -126,6 +147,7 @@ class FusionNode(BaseNode):
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._estimator.reset()
+        self._heading.compass.restart()
         self.get_logger().info("reset on request")
         response.success, response.message = True, "the filter starts afresh"
         return response
@@ -143,6 +165,9 @@ class FusionNode(BaseNode):
             response.success, response.message = True, str(path)
         return response
 
+    def close(self) -> None:
+        self._readiness.close()
+
     def health(self) -> Health:
         estimate = self._estimator.estimate()
         phase = phase_label(estimate.phase)
@@ -153,8 +178,11 @@ class FusionNode(BaseNode):
         problems |= self._anchor_problems
         if estimate.phase == Phase.COASTING:
             problems["coasting"] = "no usable ranges: the IMU alone carries the estimate"
+        if self._heading.compass.wanted and self._heading.compass.problem:
+            problems["compass"] = self._heading.compass.problem
         values = {
             "phase": phase,
+            "ready": self._feed.gate.ready,
             "imu received": self._imu_count,
             "ranges received": self._range_count,
             "position sigma (m)": f"{math.hypot(*estimate.position.sigma):.3f}",
@@ -162,4 +190,4 @@ class FusionNode(BaseNode):
             "suspect anchors": ", ".join(name for name, anchor in estimate.anchors.items() if anchor.suspect),
             **{f"dropped: {reason}": count for reason, count in estimate.drops.items()},
         }
-        return Health(phase, problems | estimate.warnings, values, failed)
+        return Health(phase, problems | estimate.warnings | self._readiness.problems(), values, failed)

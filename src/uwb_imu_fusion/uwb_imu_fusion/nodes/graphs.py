@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from pathlib import Path
 
+from uwb_imu_fusion.autopilot.connection import autopilot_address, shares_imu_link
 from uwb_imu_fusion.devices.ports import Address
 from uwb_imu_fusion.devices.registry import DEVICES
 from uwb_imu_fusion.errors import InputError
@@ -24,6 +25,7 @@ from uwb_imu_fusion.simulation import Scenario
 # Made-up and replayed flights must not reach a real drone on the network. A value set by the user wins.
 LOCAL_ONLY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
 RESTART_PAUSE = 1.0  # s
+PARTS = ("all", "onboard", "ground")
 RVIZ_LAYOUT = "uwb_imu_fusion.rviz"
 DRIVER_TOPICS = {"uwb_driver": "uwb/ranges", "imu_driver": "imu/data_raw"}
 
@@ -57,6 +59,8 @@ class Options:
     anchors: Path | None = None
     record: Path | None = None
     rviz: bool = False
+    namespace: str = ""
+    mavros: bool = False
 
 
 def demo_graph(
@@ -64,41 +68,65 @@ def demo_graph(
 ) -> Graph:
     layout = load_anchors(options.anchors) if options.anchors else anchors_from(settings.anchors) or Scenario().anchors
     settings = _playing(replace(settings, anchors=anchor_settings(layout)), options, out, rate=rate, duration=duration)
-    return Graph((_node("simulator", settings, OnExit.END), *_estimating(settings, options, ())), LOCAL_ONLY)
+    ros = _remapped({"__ns": _namespace(options)})
+    return Graph((_node("simulator", settings, OnExit.END, ros), *_played(settings, options, ros)), LOCAL_ONLY)
 
 
 def replay_graph(
     settings: Settings, options: Options, *, out: Path | None, rate: float | None, recording: Path
 ) -> Graph:
-    anchors = options.anchors
+    anchors, namespace = options.anchors, _namespace(options)
     configured = {} if anchors else anchors_from(settings.anchors)
     layout = load_recording(recording, anchors, configured_anchors=configured, settings=settings).anchors
     settings = _playing(settings, options, out, rate=rate, recording=str(recording))
     player = replace(settings, anchors=AnchorSettings(file=str(anchors)) if anchors else anchor_settings(configured))
-    others = _estimating(replace(settings, anchors=anchor_settings(layout)), options, ("-p", "use_sim_time:=true"))
-    return Graph((_node("player", player, OnExit.END), *others), LOCAL_ONLY)
+    ros = _remapped({"__ns": namespace, "/clock": namespace and f"{namespace}/clock"})  # each recording has its own
+    others = _played(replace(settings, anchors=anchor_settings(layout)), options, (*ros, "-p", "use_sim_time:=true"))
+    return Graph((_node("player", player, OnExit.END, ros), *others), LOCAL_ONLY)
 
 
-def drone_graph(settings: Settings, options: Options, *, namespace: str = "") -> Graph:
+def drone_graph(settings: Settings, options: Options, *, part: str = "all") -> Graph:
     """In flight only the end of the fusion node ends the graph."""
-    layout = load_anchors(options.anchors) if options.anchors else anchors_from(settings.anchors)
-    settings = _recording(replace(settings, anchors=anchor_settings(layout)), options)
+    if part not in PARTS:
+        raise InputError(f"the part must be one of {', '.join(PARTS)}, not {part!r}")
     if settings.playback.lossless:
         raise InputError("playback.lossless is set, so the fusion node would not hear the drivers; remove it")
-    drivers = _drivers(settings)
+    settings = _with_options(settings, options)
+    remaps = {own: getattr(settings, name).topic for name, own in DRIVER_TOPICS.items()}
+    ros = _remapped(remaps | {"__ns": _namespace(options)})
+    nodes = _onboard(settings, options, ros) if part != "ground" else []
+    if part != "onboard":
+        nodes.append(_node("monitor", settings, OnExit.RESTART, ros))
+    return Graph((*nodes, *_extras(settings, options, ros)), {})
+
+
+def _onboard(settings: Settings, options: Options, ros: tuple[str, ...]) -> list[NodeSpec]:
+    layout = load_anchors(options.anchors) if options.anchors else anchors_from(settings.anchors)
+    settings = replace(settings, anchors=anchor_settings(layout))
+    names = _drivers(settings) + ["bridge"] * bool(settings.bridge.topics)
     if not layout:
         check_anchor_source(settings.uwb_driver)
-    remaps = {own: getattr(settings, name).topic for name, own in DRIVER_TOPICS.items()}
-    remaps["__ns"] = f"/{namespace.strip('/')}" if namespace.strip("/") else ""
+    if settings.autopilot.connection and not shares_imu_link(settings):
+        names.append("autopilot")
+    return [
+        *(_node(name, settings, OnExit.RESTART, ros) for name in names),
+        _node("fusion", settings, OnExit.FAIL, ros),
+    ]
+
+
+def _namespace(options: Options) -> str:
+    name = options.namespace.strip("/")
+    return name and f"/{name}"
+
+
+def _remapped(names: dict[str, str]) -> tuple[str, ...]:
+    """ROS arguments for those old names that have a new one."""
     ros: tuple[str, ...] = ()
-    for old, new in remaps.items():
+    for old, new in names.items():
         if new and not ROS_NAME.fullmatch(new):
             raise InputError(f"{new!r} is no ROS name; use letters, digits and _, with no digit first, and / between")
         ros += ("-r", f"{old}:={new}") if new else ()
-    sources = [
-        _node(name, settings, OnExit.RESTART, ros) for name in drivers + ["bridge"] * bool(settings.bridge.topics)
-    ]
-    return Graph((*sources, *_estimating(settings, options, ros)), {})
+    return ros
 
 
 def _drivers(settings: Settings) -> list[str]:
@@ -110,8 +138,7 @@ def _drivers(settings: Settings) -> list[str]:
             raise InputError(f"both {name}.device and {name}.topic are set; keep one of them")
         if driver.device or (driver.port and not driver.topic):
             check_driver(name, driver)
-            address = Address.parse(driver.port, DEVICES[driver.device].baud)
-            ports[name] = os.path.realpath(address.place) if address.baud else str(address)
+            ports[name] = Address.parse(driver.port, DEVICES[driver.device].baud).identity()
     if len(set(ports.values())) < len(ports):
         raise InputError(f"both drivers are given the port {settings.uwb_driver.port}; give each its own")
     return list(ports)
@@ -127,12 +154,14 @@ def _node(name: str, settings: Settings, on_exit: OnExit, ros: tuple[str, ...] =
     return NodeSpec(name, command, on_exit)
 
 
-def _estimating(settings: Settings, options: Options, ros: tuple[str, ...]) -> list[NodeSpec]:
-    playing = settings.playback.lossless
-    nodes = [
-        _node("fusion", settings, OnExit.FAIL, ros),
-        _node("monitor", settings, OnExit.FAIL if playing else OnExit.RESTART, ros),
-    ]
+def _played(settings: Settings, options: Options, ros: tuple[str, ...]) -> list[NodeSpec]:
+    """All that listens to a player or a simulator."""
+    names = ["fusion", "monitor", *["autopilot"] * bool(settings.autopilot.connection)]
+    return [*(_node(name, settings, OnExit.FAIL, ros) for name in names), *_extras(settings, options, ros)]
+
+
+def _extras(settings: Settings, options: Options, ros: tuple[str, ...]) -> list[NodeSpec]:
+    nodes, playing = [], settings.playback.lossless
     if settings.bag.record:  # not restarted, since it never writes over a bag
         nodes.append(_node("bag_recorder", settings, OnExit.FAIL if playing else OnExit.CARRY_ON, ros))
     if options.rviz:
@@ -156,17 +185,25 @@ def _rviz(settings: Settings, ros: tuple[str, ...]) -> NodeSpec:
     )
 
 
-def _recording(settings: Settings, options: Options) -> Settings:
+def _with_options(settings: Settings, options: Options) -> Settings:
     path = str(options.record or settings.bag.record)
     if os.path.exists(path):  # better said now than in flight
         raise InputError(f"{path} exists already; record to a new name")
-    return replace(settings, bag=replace(settings.bag, record=path))
+    if settings.autopilot.connection:
+        autopilot_address(settings)
+    return replace(
+        settings,
+        bag=replace(settings.bag, record=path),
+        frames=replace(settings.frames, prefix=settings.frames.prefix or options.namespace.strip("/")),
+        autopilot=replace(settings.autopilot, mavros=settings.autopilot.mavros or options.mavros),
+    )
 
 
 def _playing(settings: Settings, options: Options, out: Path | None, **playback: object) -> Settings:
     """Settings for lossless playback. An option that is None stays as it is."""
-    settings = _recording(settings, options)
-    playback |= {"lossless": True, "wait_for": ("monitor", "bag_recorder") if settings.bag.record else ("monitor",)}
+    settings = _with_options(settings, options)
+    audience = {"monitor": True, "bag_recorder": settings.bag.record, "autopilot": settings.autopilot.connection}
+    playback |= {"lossless": True, "wait_for": tuple(name for name, runs in audience.items() if runs)}
     changes: dict[str, object] = {f"playback.{name}": value for name, value in playback.items() if value is not None}
     if out:
         changes["output.directory"] = str(out)

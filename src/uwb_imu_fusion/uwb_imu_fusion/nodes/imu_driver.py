@@ -1,11 +1,17 @@
-"""The IMU driver node. With the device `mavlink`, `driver.link` is a MavlinkLink on which an output may send too."""
+"""The IMU driver node. Where the IMU is the autopilot's, and on the same port, it sends the feed too."""
 
 from __future__ import annotations
 
+from typing import cast
+
 from sensor_msgs.msg import Imu
 
+from uwb_imu_fusion.autopilot.connection import shares_imu_link
+from uwb_imu_fusion.devices.mavlink_link import MavlinkLink
 from uwb_imu_fusion.nodes import topics, wire
+from uwb_imu_fusion.nodes.base import Health
 from uwb_imu_fusion.nodes.driver import DriverNode
+from uwb_imu_fusion.nodes.mavlink_output import MavlinkOutput
 from uwb_imu_fusion.samples import ImuSample
 
 
@@ -14,8 +20,22 @@ class ImuDriverNode(DriverNode):
         super().__init__("imu_driver")
         self._writer = wire.ImuWriter(self.settings.frames.imu)
         self._imu = self.create_publisher(Imu, topics.IMU, topics.OUTPUT)
+        shared = shares_imu_link(self.settings)
         self.start("imu_driver", rate=self.settings.imu_driver.rate)
+        self._output = MavlinkOutput(self, cast(MavlinkLink, self.driver.link)) if shared else None
 
     def publish(self, samples: list[ImuSample]) -> None:
         for sample in samples:
             self._imu.publish(self._writer.write(sample))
+
+    def close(self) -> None:
+        if self._output:
+            self._output.sender.close()
+        super().close()
+
+    def health(self) -> Health:
+        health = super().health()
+        if self._output is None:
+            return health
+        problems, values, _ = self._output.sender.status()
+        return health._replace(problems={**health.problems, **problems}, values={**health.values, **values})

@@ -22,6 +22,8 @@ COMMON_ARGUMENTS = {
     "anchors": "A CSV or YAML file of anchors.",
     "record": "A new folder or .mcap file for a bag of the run; none if empty.",
     "rviz": "true starts rviz2.",
+    "namespace": "The ROS namespace of this drone's nodes and topics, and the prefix of its frames; none if empty.",
+    "mavros": "true feeds the autopilot through a running mavros.",
 }
 PLAYBACK_ARGUMENTS = {"rate": "Speed; real time if empty.", "out": "A folder for the results; none if empty."}
 
@@ -37,10 +39,15 @@ class Arguments:
         return load_settings(config) if config else Settings()
 
     def options(self) -> Options:
-        rviz = self.text("rviz").lower()
-        if rviz not in ("", "true", "false"):
-            raise InputError(f"the launch argument rviz must be true or false, not {rviz!r}")
-        return Options(self.path("anchors"), self.path("record"), rviz == "true")
+        return Options(
+            self.path("anchors"), self.path("record"), self.flag("rviz"), self.text("namespace"), self.flag("mavros")
+        )
+
+    def flag(self, name: str) -> bool:
+        word = self._values[name].lower()
+        if word not in ("", "true", "false"):
+            raise InputError(f"the launch argument {name} must be true or false, not {word!r}")
+        return word == "true"
 
     def text(self, name: str) -> str:
         return self._values[name]

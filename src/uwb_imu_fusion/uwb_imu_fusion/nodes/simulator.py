@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import sys
 import time
+import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from uwb_imu_fusion.report import status
 from uwb_imu_fusion.simulation import Scenario, simulate
 from uwb_imu_fusion.simulation.flights import DEMO_ROTATES, DEMO_TRANSLATES
 
+SPREAD = 0.8  # m from the middle of the anchors
 ROW_PERIOD = 2.0  # s of flight
 PANEL_PERIOD = 0.2  # s on the wall clock
 
@@ -30,7 +32,11 @@ class SimulatorNode(PlaybackNode):
         scenario = Scenario(flight="demo", duration=self.settings.playback.duration)
         anchors = anchors_from(self.settings.anchors) or scenario.anchors
         x, y, _ = np.mean(list(anchors.values()), axis=0).tolist()
-        self._scenario = replace(scenario, anchors=anchors, centre=(x, y, scenario.centre[2]))
+        # Each drone of a fleet has its own noise, heading and place. Without a namespace all three are zero.
+        seed = zlib.crc32(self.get_namespace().strip("/").encode())
+        heading, away = math.radians(seed % 360), SPREAD * bool(seed)
+        centre = (x + away * math.cos(heading), y + away * math.sin(heading), scenario.centre[2])
+        self._scenario = replace(scenario, anchors=anchors, centre=centre, seed=seed, heading=heading)
         [(tag, arm)] = scenario.lever_arms.items()
         self._truth = status.Calibration(tag, arm, scenario.time_offset)
         self._shown = -math.inf  # the last row's stamp, or when the panel was drawn

@@ -6,6 +6,9 @@ IMU = "imu/data_raw"
 RANGES = "uwb/ranges"
 ODOMETRY = "odometry"
 FILTER_STATE = "filter_state"
+READINESS = "readiness"
+INITIAL_POSE = "initialpose"
+MAVROS = "mavros/odometry/out"
 OBSERVABILITY = "observability"
 MARKERS = "markers"
 PATH = "path"
@@ -15,6 +18,9 @@ TF = "/tf"
 TF_STATIC = "/tf_static"
 # Hidden, and only in lossless playback: the fusion node's counts of messages handled and of odometry sent.
 PROGRESS = "_progress"
+# Hidden, between the fusion node and the MAVLink output: the feed's REPORT records, and whether the vehicle is armed.
+FEED = "_feed"
+ARMED = "_armed"
 
 DEPTH = 500  # half a second of a 1 kHz IMU
 
@@ -25,4 +31,5 @@ LOSSLESS = QoSProfile(depth=DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 OUTPUT = QoSProfile(depth=100)  # also what tf2_ros uses on /tf
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # and on /tf_static
 ALL_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # hears many publishers of /tf_static
+FRESH = QoSProfile(depth=5)  # for an autopilot, to which a backlog is of no use
 PICTURE = QoSProfile(depth=1)  # large, and only the newest matters

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from uwb_imu_fusion.settings.autopilot import FlightSettings
 from uwb_imu_fusion.settings.bags import BagSettings
 from uwb_imu_fusion.settings.devices import DeviceSettings
 from uwb_imu_fusion.settings.estimation import EstimatorSettings
@@ -9,5 +10,5 @@ from uwb_imu_fusion.settings.nodes import NodeSettings
 
 
 @dataclass(frozen=True)
-class Settings(BagSettings, DeviceSettings, NodeSettings, EstimatorSettings):
+class Settings(FlightSettings, BagSettings, DeviceSettings, NodeSettings, EstimatorSettings):
     """All sections of a parameter file."""

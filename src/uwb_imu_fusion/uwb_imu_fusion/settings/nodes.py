@@ -1,6 +1,6 @@
 """The ROS nodes' parameters."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.settings.declaration import parameter
@@ -32,11 +32,22 @@ class FrameSettings:
     anchor: str = parameter("anchor", "The stem of the anchors' frames; `_<id>` is added.")
     body: str = parameter("", "The frame that tf places, such as base_link; empty for the IMU's own.")
     odom: str = parameter("odom", "The frame of another source's odometry, for tf.mode odom.")
+    prefix: str = parameter(
+        "", "Goes with a / before the drone's own frames. If empty, the namespace of a graph does; `none` for neither."
+    )
 
     def __post_init__(self) -> None:
         names = (self.world, self.imu, self.uwb, self.anchor, self.odom, *([self.body] if self.body else []))
         if len(set(names)) != len(names) or any(not name or name.startswith("/") for name in names):
             raise InputError("tf needs the names under frames to differ, and none to be empty or to start with /")
+
+    def prefixed(self) -> "FrameSettings":
+        """The names as tf has them. The world and the anchors are the whole fleet's."""
+        start = f"{self.prefix.strip('/')}/"
+        if start in ("/", "none/"):
+            return self
+        own = {part: getattr(self, part) for part in ("imu", "uwb", "body", "odom")}
+        return replace(self, **{part: start + name.removeprefix(start) for part, name in own.items() if name})
 
 
 @dataclass(frozen=True)
@@ -50,7 +61,7 @@ class TfSettings:
 
 @dataclass(frozen=True)
 class MountingSettings:
-    """The IMU's pose in frames.body."""
+    """The IMU's pose in the body frame, which is forward, left, up. It holds whether or not frames.body names it."""
 
     source: str = parameter(
         "parameter",
@@ -58,10 +69,10 @@ class MountingSettings:
         choices=("parameter", "tf"),
     )
     position: tuple[float, ...] = parameter(
-        (0.0, 0.0, 0.0), "The IMU's x, y, z in frames.body.", unit="m", low=-10.0, high=10.0
+        (0.0, 0.0, 0.0), "The IMU's x, y, z in the body frame.", unit="m", low=-10.0, high=10.0
     )
     rpy: tuple[float, ...] = parameter(
-        (0.0, 0.0, 0.0), "The IMU's roll, pitch and yaw in frames.body, as in URDF.", unit="rad", low=-6.3, high=6.3
+        (0.0, 0.0, 0.0), "The IMU's roll, pitch and yaw in the body frame, as in URDF.", unit="rad", low=-6.3, high=6.3
     )
 
     def __post_init__(self) -> None:
@@ -109,3 +120,7 @@ class NodeSettings:
     monitor: MonitorSettings = field(default_factory=MonitorSettings)
     output: OutputSettings = field(default_factory=OutputSettings)
     playback: PlaybackSettings = field(default_factory=PlaybackSettings)
+
+    def __post_init__(self) -> None:
+        if self.mounting.source == "tf" and not self.frames.body:
+            raise InputError("mounting.source is tf, but frames.body is not set; name that frame, such as base_link")

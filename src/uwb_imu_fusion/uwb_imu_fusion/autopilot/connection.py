@@ -1,0 +1,33 @@
+"""Which port leads to the autopilot, and who holds it."""
+
+from __future__ import annotations
+
+from uwb_imu_fusion.devices.ports import Address
+from uwb_imu_fusion.devices.registry import DEVICES
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.settings import Settings
+
+
+def autopilot_address(settings: Settings, usual_baud: int = DEVICES["mavlink"].baud) -> Address:
+    try:
+        return Address.parse(settings.autopilot.connection, settings.autopilot.baud or usual_baud)
+    except InputError as error:
+        raise InputError(f"autopilot.connection: {error}") from None
+
+
+def shares_imu_link(settings: Settings) -> bool:
+    """Whether the IMU driver holds the autopilot's port. Raises InputError if a driver holds it and cannot share."""
+    for name in ("uwb_driver", "imu_driver") if settings.autopilot.connection else ():
+        driver = getattr(settings, name)
+        if not (driver.device and driver.port):
+            continue
+        theirs = Address.parse(driver.port, driver.baud or DEVICES[driver.device].baud)
+        ours = autopilot_address(settings, theirs.baud or DEVICES["mavlink"].baud)
+        if ours.identity() != theirs.identity():
+            continue
+        if driver.device != "mavlink":
+            raise InputError(f"autopilot.connection is the {driver.device}'s port, {driver.port}; give the autopilot's")
+        if ours.baud != theirs.baud:
+            raise InputError(f"{ours} is given both {theirs.baud} and {ours.baud} baud; set only imu_driver.baud")
+        return True
+    return False

@@ -1,0 +1,112 @@
+"""The fusion node's readiness flag, and the feed that it lets through to mavros or the MAVLink output."""
+
+from __future__ import annotations
+
+import math
+import time
+from array import array
+
+import numpy as np
+from nav_msgs.msg import Odometry
+from std_msgs.msg import UInt8MultiArray
+from uwb_imu_msgs.msg import FilterWarning, Readiness
+
+from uwb_imu_fusion.autopilot.feed import REPORT, Feed, Timing
+from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.nodes import topics, wire
+from uwb_imu_fusion.nodes.base import BaseNode
+from uwb_imu_fusion.nodes.messages import set_time
+
+PERIOD = 0.2  # s
+MAVROS_PAUSE = 0.6  # s; mavros has no reset counter, but after 0.4 s of silence PX4 starts afresh from the next pose
+
+
+class ReadinessPublisher:
+    def __init__(self, node: BaseNode) -> None:
+        settings, autopilot = node.settings, node.settings.autopilot
+        self.feed = Feed(settings)
+        self._node, self._gate = node, self.feed.gate
+        self._playing, self._patience = settings.playback.lossless, Timing.of(settings).patience
+        self._simulated_time = node.get_parameter("use_sim_time").value
+        self._flag = node.create_publisher(Readiness, topics.READINESS, topics.OUTPUT)
+        self._message = Readiness()
+        self._faults: dict[str, str] = {}
+        self._judged = -math.inf  # s, monotonic
+        self._feeding = bool(autopilot.connection or autopilot.mavros)
+        self._reports = self._mavros = None
+        if autopilot.connection:
+            self._reports = node.create_publisher(UInt8MultiArray, topics.FEED, topics.FRESH)
+        if autopilot.mavros:
+            self._mavros = node.create_publisher(Odometry, topics.MAVROS, topics.FRESH)
+        self._writer = wire.OdometryWriter(*autopilot.mavros_frames)
+        self._resets, self._last_for_mavros = 0, -math.inf
+        if self._playing and self._feeding:
+            node.get_logger().warning("the autopilot is fed a flight that is not its own; take the propellers off")
+        node.every(PERIOD, self._watch)
+
+    def note(self, estimate: Estimate) -> None:
+        self._gate.note(estimate, self._faults)
+        self._publish_change()
+
+    def judge(self, motion: np.void) -> None:
+        self._judged, now, stamp = time.monotonic(), time.time(), float(motion["stamp"])
+        if self._playing:  # the player waits for the filter, so no sample is old
+            shift = stamp - now
+        else:
+            shift = self._node.get_clock().now().nanoseconds / 1e9 - now if self._simulated_time else 0.0
+        self._gate.judge(motion, now + shift - stamp)
+        if self._feeding:
+            body = self.feed.body_motion(motion)
+            self._report(stamp - shift, shift, body)
+            if body is not None:
+                self._to_mavros(body)
+        self._publish_change()
+
+    def problems(self) -> dict[str, str]:
+        """Not being ready is a fault only where an autopilot waits."""
+        reasons = self._gate.reasons if self._feeding else self._faults
+        return {key: f"not ready: {text}" for key, text in reasons.items() if key != "settling"}
+
+    def close(self) -> None:
+        self._gate.starve()
+        self._report()
+        self._publish({"stopped": "the fusion node has stopped"})
+
+    def _report(self, taken: float = math.nan, shift: float = math.nan, body: np.void | None = None) -> None:
+        if self._reports:
+            report = np.zeros(1, REPORT)
+            report["taken"], report["clock_shift"], report["quality"] = taken, shift, self.feed.quality
+            if body is not None:
+                report["motion"] = body
+            self._reports.publish(UInt8MultiArray(data=array("B", report.tobytes())))
+
+    def _to_mavros(self, body: np.void) -> None:
+        stamp = float(body["stamp"])
+        if self._mavros and (body["resets"] == self._resets or abs(stamp - self._last_for_mavros) >= MAVROS_PAUSE):
+            self._resets, self._last_for_mavros = int(body["resets"]), stamp
+            self._mavros.publish(self._writer.write(stamp, body))
+
+    def _watch(self) -> None:
+        if time.monotonic() - self._judged > self._patience:
+            self._gate.starve()
+            self._report()
+        self._faults = {}
+        if self._node.count_publishers(self._flag.topic_name) > 1:
+            self._faults["namespace"] = (
+                f"another fusion node runs in the namespace {self._node.get_namespace()}, so the drones' data mix; "
+                "give each drone, demo and replay its own"
+            )
+        self._publish(self._gate.reasons)
+
+    def _publish_change(self) -> None:
+        if self._gate.ready != self._message.ready:
+            self._publish(self._gate.reasons)
+
+    def _publish(self, reasons: dict[str, str]) -> None:
+        message, ready = self._message, not reasons
+        changed, message.ready = ready != message.ready, ready
+        message.reasons = [FilterWarning(key=key, text=text) for key, text in reasons.items()]
+        set_time(message.header.stamp, self._gate.stamp)
+        self._flag.publish(message)
+        if changed and not self._node.stopped and (self._feeding or not self._playing):
+            self._node.get_logger().info("ready to fly" if ready else f"no longer ready: {', '.join(reasons)}")

@@ -1,0 +1,68 @@
+"""The parameters for flying on the estimate."""
+
+from dataclasses import dataclass, field
+
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.settings.declaration import parameter
+
+
+@dataclass(frozen=True)
+class AutopilotSettings:
+    connection: str = parameter(
+        "", "The autopilot's serial port, udpin:HOST:PORT or udpout:HOST:PORT; empty sends nothing."
+    )
+    baud: int = parameter(
+        0, "The serial port's baud rate; 0 for 921600, or the IMU driver's on its port.", low=0, high=12_000_000
+    )
+    rate: float = parameter(30.0, "Poses a second; the IMU's rate is the limit.", unit="Hz", low=5.0, high=200.0)
+    mavros: bool = parameter(False, "Publish on mavros/odometry/out, in place of a connection of our own.")
+    mavros_frames: tuple[str, ...] = parameter(
+        ("odom", "base_link"), "mavros's own odom_frame_id and base_link_frame_id; it can convert no other frames."
+    )
+
+    def __post_init__(self) -> None:
+        if self.connection and self.mavros:
+            raise InputError("both autopilot.connection and mavros are set, so each pose would count twice; keep one")
+        if len(self.mavros_frames) != 2 or not all(self.mavros_frames):
+            raise InputError("autopilot.mavros_frames needs two names, such as [odom, base_link]")
+
+
+@dataclass(frozen=True)
+class ReadinessSettings:
+    max_position_sigma: float = parameter(
+        0.35, "The largest sigma on any axis of the position that is fit to fly on.", unit="m", low=0.01, high=10.0
+    )
+    max_delay: float = parameter(
+        0.2, "The oldest IMU sample, and the longest gap, that is fit to fly on.", unit="s", low=0.02, high=10.0
+    )
+
+
+@dataclass(frozen=True)
+class CompassSettings:
+    bearing: float = parameter(
+        0.0,
+        "Where the world's y axis points, clockwise from the IMU's north; 0 if x is east and y north.",
+        unit="rad",
+        low=-7,
+        high=7,
+    )
+    sigma: float = parameter(
+        0.0,
+        "Uncertainty of the heading that the IMU's own orientation gives; 0 leaves it unused. Known means under 0.2.",
+        unit="rad",
+        low=0,
+        high=7,
+    )
+
+    def __post_init__(self) -> None:
+        if self.bearing and not self.sigma:
+            raise InputError("compass.bearing is set without compass.sigma; give that too, such as 0.15")
+
+
+@dataclass(frozen=True)
+class FlightSettings:
+    """The sections that decide what reaches the autopilot."""
+
+    autopilot: AutopilotSettings = field(default_factory=AutopilotSettings)
+    readiness: ReadinessSettings = field(default_factory=ReadinessSettings)
+    compass: CompassSettings = field(default_factory=CompassSettings)

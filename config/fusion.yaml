@@ -26,15 +26,21 @@
       anchor: anchor  # gives anchor_<id>
       body: ""  # such as base_link; empty puts the IMU itself on tf
       odom: odom
+      prefix: ""  # goes before the drone's own frames; if empty, a graph's namespace does
 
     tf:
       mode: body  # world -> body; odom for world -> odom above another source's odometry; none for no tf
 
-    # The IMU's pose in frames.body, in metres and radians. With source tf, /tf_static gives it instead.
+    # The IMU's pose in the body frame, in metres and radians. With source tf, /tf_static gives it instead.
     mounting:
       source: parameter
       position: [0.0, 0.0, 0.0]
       rpy: [0.0, 0.0, 0.0]
+
+    # The limits within which the estimate counts as fit to fly on, in metres and seconds.
+    readiness:
+      max_position_sigma: 0.35
+      max_delay: 0.2
 
     monitor:
       window: 20.0  # seconds of flight that observability is judged on

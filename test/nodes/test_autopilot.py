@@ -133,7 +133,11 @@ def test_one_link_carries_the_imu_and_its_compass_in_and_the_feed_out(network, t
         finally:
             os.kill(nodes["fusion"], signal.SIGCONT)
         before, resumed = len(peer.poses()), time.time()
-        sensors.until(lambda: len(peer.poses()) > before)
+        flags = network.listen(Readiness, "/readiness")
+        sensors.until(lambda: len(peer.poses()) > before or "heading" in keys(flags))
+        if "heading" in keys(flags):  # DDS lost so many samples meanwhile that the filter has started again
+            assert sensors.set_heading(math.pi / 2 - 1.0).success
+            sensors.until(lambda: len(peer.poses()) > before)
         first = peer.poses()[before]
         assert first.time_usec / 1e6 > resumed - 2.0 and first.reset_counter > pose.reset_counter  # no backlog
 

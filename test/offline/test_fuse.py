@@ -4,6 +4,7 @@ import pytest
 from support.scoring import score
 from uwb_imu_fusion.estimation import Estimator
 from uwb_imu_fusion.offline import fuse
+from uwb_imu_fusion.settings.files import settings_from_flat
 from uwb_imu_fusion.simulation import Scenario, simulate
 
 
@@ -21,3 +22,10 @@ def test_a_range_from_the_far_future_costs_nothing():
     sound = score(recording, fuse(recording).track)
     recording.ranges.rows["stamp"][400] += 1e6
     assert score(recording, fuse(recording).track) == pytest.approx(sound, abs=0.01)
+
+
+def test_a_stated_heading_is_the_nose_s_whatever_the_mounting():
+    left = (0.0, 0.0, 0.5**0.5, 0.5**0.5)
+    recording = simulate(Scenario(flight="hover", duration=3.0, mounting=left))
+    settings = settings_from_flat({"initial_heading.sigma": 0.05, "mounting.rpy": (0.0, 0.0, 1.5708)})
+    assert abs(np.dot(fuse(recording, settings, observe=False).track["orientation"][-1], left)) > 0.999

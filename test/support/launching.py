@@ -24,12 +24,19 @@ LAUNCH = Path(__file__).parents[2] / "launch"
 
 
 def launch_description(name, **arguments):
+    return launch_of(included(name, **arguments))
+
+
+def launch_of(*actions):
     os.environ.update(private_environment())
-    included = launch.actions.IncludeLaunchDescription(
+    return launch.LaunchDescription([*actions, launch_testing.actions.ReadyToTest()])
+
+
+def included(name, **arguments):
+    return launch.actions.IncludeLaunchDescription(
         launch.launch_description_sources.PythonLaunchDescriptionSource(str(LAUNCH / name)),
         launch_arguments=[(key, str(value)) for key, value in arguments.items()],
     )
-    return launch.LaunchDescription([included, launch_testing.actions.ReadyToTest()])
 
 
 def check_every_frame(test: unittest.TestCase, anchors):

@@ -33,6 +33,7 @@ class BagRecorderNode(BaseNode):
             topics.RANGES: (OWN_TYPE, inputs),
             topics.ODOMETRY: ("nav_msgs/msg/Odometry", outputs),
             topics.FILTER_STATE: ("uwb_imu_msgs/msg/FilterState", outputs),
+            topics.READINESS: ("uwb_imu_msgs/msg/Readiness", topics.OUTPUT),
             topics.OBSERVABILITY: ("uwb_imu_msgs/msg/ObservabilityStatus", topics.OUTPUT),
             topics.TF: (FRAMES_TYPE, topics.OUTPUT),
             topics.TF_STATIC: (FRAMES_TYPE, topics.ALL_LATCHED),

@@ -48,8 +48,8 @@ class Watchdog:
 class BaseNode(Node):  # type: ignore[misc]
     def __init__(self, name: str) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
-        settings = declare_settings(self)
-        self.settings = replace(settings, frames=settings.frames.prefixed())
+        self.declared = declare_settings(self)
+        self.settings = replace(self.declared, frames=self.declared.frames.prefixed())
         self.stopped = False
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._logged: dict[str, float] = {}  # problem key -> when it was last seen

@@ -32,7 +32,7 @@ class Recorder:
         self.received = (0, 0)  # IMU samples and ranges that the newest estimate takes in
         self.estimate: Estimate | None = None
         self.truth: Array | None = None  # as a Recording's
-        self._node, self._settings = node, node.settings
+        self._node, self._settings = node, node.declared
         self._observer = Observer(node.settings)
         self.assessment = self._observer.assess()
         self._samples: list[bytes] = []
@@ -104,9 +104,13 @@ class Recorder:
         self._flush(self.estimate)
         self._assess()
         self._log.truth = self.truth
-        # The saved settings must be fit for a real flight, where lossless playback would shut out the drivers.
+        # The saved settings must be fit for a real flight, where lossless playback would shut out the drivers, and
+        # for any drone of a fleet.
         settings = replace(
-            self._settings, playback=PlaybackSettings(), output=replace(output, directory="", headless=False)
+            self._settings,
+            playback=PlaybackSettings(),
+            output=replace(output, directory="", headless=False),
+            frames=replace(self._settings.frames, prefix=""),
         )
         write_results(Path(output.directory), self._log, settings)
         return Path(output.directory)

@@ -10,6 +10,7 @@ from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.recordings.chunks import CHUNK, chunks
 from uwb_imu_fusion.recordings.log import RunLog
 from uwb_imu_fusion.settings.estimation import EstimatorSettings
+from uwb_imu_fusion.transforms import stated_nose
 
 # Assessing costs more than filtering, so a long flight is assessed less often: about this many times in all,
 # but at least once in MAX_PAUSE seconds.
@@ -28,7 +29,7 @@ def fuse(
 
     Without `observe` the log holds no assessments of observability.
     """
-    estimator = Estimator(recording.anchors, settings)
+    estimator = Estimator(recording.anchors, settings, forward=stated_nose(settings))
     log = RunLog(recording.warnings)
     log.truth = recording.truth
     observer = Observer(settings)

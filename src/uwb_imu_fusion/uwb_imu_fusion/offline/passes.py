@@ -15,6 +15,7 @@ from uwb_imu_fusion.estimation import Estimator
 from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.samples import IMU_STAMP
 from uwb_imu_fusion.settings.estimation import EstimatorSettings, InitialHeadingSettings
+from uwb_imu_fusion.transforms import stated_nose
 
 Progress = Callable[[float], None]
 
@@ -37,7 +38,7 @@ class Pass:
         settings = replace(settings, time_offset=replace(settings.time_offset, initial=0.0))
         if backward:
             settings = replace(settings, initial_heading=InitialHeadingSettings())
-        self._estimator = Estimator(stretch.anchors, settings)
+        self._estimator = Estimator(stretch.anchors, settings, forward=stated_nose(settings))
         if after and after.phase != Phase.WAITING and after.orientation_sigma[2] < USEFUL_HEADING:
             axes = Rotation.from_quat(after.orientation).as_matrix()
             level = int(np.abs(axes[2]).argmin())

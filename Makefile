@@ -26,6 +26,6 @@ $(BIN)/uv:
 
 # Not `uv sync`: a second run of it deletes rclpy, misled by stray egg-info folders in the ROS wheels.
 $(VENV)/.installed: pyproject.toml constraints.txt $(shell find cmake $(INTERFACES) -type f) | $(BIN)/uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python -c constraints.txt -b constraints.txt \
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c constraints.txt -b constraints.txt \
 		-e ".[dev]" $(addprefix ./,$(INTERFACES))
 	touch $@

@@ -4,11 +4,11 @@ import importlib.util
 from pathlib import Path
 
 import click
-import multilateration
 import numpy as np
+
+import multilateration
 from scoring import honesty, score
 from tables import print_header, print_row
-
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimation import Estimator
 from uwb_imu_fusion.recordings import load_recording

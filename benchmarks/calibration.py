@@ -7,8 +7,8 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from scoring import score
 
+from scoring import score
 from uwb_imu_fusion.offline import calibrate, fuse, smooth
 from uwb_imu_fusion.recordings import load_recording
 from uwb_imu_fusion.simulation import Scenario, simulate

@@ -10,8 +10,9 @@ import gtsam
 import numpy as np
 from gtsam import noiseModel
 from gtsam.symbol_shorthand import B, C, L, V, X
-from multilateration import fix, plain_arrays
 from scipy.spatial.transform import Rotation
+
+from multilateration import fix, plain_arrays
 
 KEYFRAME_S = 0.1
 LAG_S = 2.0

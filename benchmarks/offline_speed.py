@@ -8,10 +8,10 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-import gtsam_peer
 import numpy as np
-from tables import print_header, print_row
 
+import gtsam_peer
+from tables import print_header, print_row
 from uwb_imu_fusion.estimation import Estimator
 from uwb_imu_fusion.offline import fuse
 from uwb_imu_fusion.recordings import write_recording

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from support.scoring import score
+from scoring import score
 from uwb_imu_fusion.cli.main import main
 from uwb_imu_fusion.recordings import load_recording
 from uwb_imu_fusion.simulation import FLIGHTS

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from support.flying import changed, chi_square, run
-from support.scoring import score
+from scoring import honesty, score
+from support.flying import changed, run
 from uwb_imu_fusion.estimate import UNSAFE_WARNINGS
 from uwb_imu_fusion.recordings import load_recording
 from uwb_imu_fusion.settings.files import load_settings
@@ -26,13 +26,6 @@ def test_accuracy_with_defaults(scored):
     assert aligned <= 0.125
 
 
-def position_errors(flown):
-    truth, track = flown.recording.truth, flown.since(10)
-    track = track[track["stamp"] <= truth[-1, 0]]
-    actual = np.column_stack([np.interp(track["stamp"], truth[:, 0], truth[:, axis]) for axis in (1, 2, 3)])
-    return track["position"] - actual, track["pose_covariance"][:, :3, :3]
-
-
 def test_no_recording_is_much_worse_than_multilateration(scored):
     multilateration = [  # raw and aligned, in the folders' order, by benchmarks/accuracy.py
         (0.410, 0.273), (0.393, 0.305), (0.396, 0.296), (0.153, 0.142), (0.172, 0.136),
@@ -44,10 +37,9 @@ def test_no_recording_is_much_worse_than_multilateration(scored):
 
 def test_the_covariance_covers_the_error_and_not_much_more(scored):
     for name, flown in scored.items():
-        errors, covariances = position_errors(flown)
-        assert (chi_square(errors, covariances) <= 9).mean() >= 0.9, name
-        stated = np.sqrt(np.trace(covariances, axis1=1, axis2=2))
-        assert np.median(stated) <= 3 * np.median(np.linalg.norm(errors, axis=1)), name
+        inside, ratio = honesty(flown.recording, flown.track)
+        assert inside >= 0.9, name
+        assert ratio <= 3, name
         assert not UNSAFE_WARNINGS & set(flown.final.warnings), name
 
 
@@ -76,7 +68,7 @@ def test_hopeless_recordings_finish_and_say_what_is_wrong(shared, name, warning)
     assert all(np.isfinite(flown.track[field]).all() for field in flown.track.dtype.names)
     assert warning in flown.final.warnings
     if flown.recording.truth is not None:
-        assert (chi_square(*position_errors(flown)) <= 9).mean() >= 0.9
+        assert honesty(flown.recording, flown.track).inside >= 0.9
 
 
 def test_a_real_z_down_survey_and_a_real_clock_offset_are_named(shared, scored):

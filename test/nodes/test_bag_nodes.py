@@ -11,7 +11,7 @@ from std_msgs.msg import Float32MultiArray
 from tf2_msgs.msg import TFMessage
 from uwb_imu_msgs.msg import FilterState, RangeArray
 
-from support.scoring import score
+from scoring import score
 from uwb_imu_fusion.nodes.messages import get_time, get_vector, set_time
 from uwb_imu_fusion.offline import calibrate
 from uwb_imu_fusion.recordings import load_recording, write_recording

@@ -6,53 +6,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import DescribeParameters
-from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import Imu
 from std_srvs.srv import Trigger
-from uwb_imu_msgs.msg import FilterState, RangeArray
+from uwb_imu_msgs.msg import FilterState
 
-from uwb_imu_fusion.nodes.messages import get_time, get_vector, set_time, set_vector, to_range_array
-from uwb_imu_fusion.nodes.schedule import Schedule
+from support.feeding import Driver
+from uwb_imu_fusion.nodes.messages import get_time, get_vector
 from uwb_imu_fusion.recordings import load_anchors
-from uwb_imu_fusion.samples import ImuSample
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.settings.files import load_settings
 from uwb_imu_fusion.simulation import Scenario, simulate
 
 CONFIG = Path(__file__).parents[2] / "config"
-BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
-
-
-class Driver:
-    """Publishes best-effort, so samples may be lost; it only keeps from running far ahead of the filter."""
-
-    def __init__(self, network, namespace=""):
-        self._network = network
-        self.odometry = network.listen(Odometry, f"{namespace}/odometry")
-        self.states = network.listen(FilterState, f"{namespace}/filter_state")
-        self._imu = network.node.create_publisher(Imu, f"{namespace}/imu/data_raw", BEST_EFFORT)
-        self._ranges = network.node.create_publisher(RangeArray, f"{namespace}/uwb/ranges", BEST_EFFORT)
-        network.until(lambda: self._imu.get_subscription_count() and self._ranges.get_subscription_count())
-
-    def fly(self, recording):
-        for number, cue in enumerate(Schedule(recording)):
-            if isinstance(cue.samples, ImuSample):
-                message = Imu()
-                set_time(message.header.stamp, cue.samples.stamp)
-                set_vector(message.linear_acceleration, cue.samples.accel)
-                set_vector(message.angular_velocity, cue.samples.gyro)
-                self._imu.publish(message)
-            else:
-                self._ranges.publish(to_range_array(cue.samples))
-            if number % 25 == 0:
-                self.next_state()
-
-    def next_state(self):
-        count = len(self.states)
-        self._network.until(lambda: len(self.states) > count)
-        return self.states[-1]
 
 
 def test_it_tracks_from_a_best_effort_publisher_then_saves_and_resets(network, tmp_path):

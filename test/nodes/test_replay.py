@@ -11,8 +11,8 @@ from rosgraph_msgs.msg import Clock
 from tf2_msgs.msg import TFMessage
 from uwb_imu_msgs.msg import FilterState
 
+from scoring import score
 from support.ros import LATCHED, write_flight
-from support.scoring import score
 from uwb_imu_fusion.nodes.messages import get_time, get_vector
 from uwb_imu_fusion.offline import fuse
 from uwb_imu_fusion.recordings import load_recording

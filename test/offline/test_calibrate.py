@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from scoring import score
 from support.flying import changed
-from support.scoring import score
 from uwb_imu_fusion.offline import calibrate, fuse
 from uwb_imu_fusion.recordings import load_recording
 from uwb_imu_fusion.recordings.results import write_results

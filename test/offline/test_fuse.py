@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from support.scoring import score
+from scoring import score
 from uwb_imu_fusion.estimation import Estimator
 from uwb_imu_fusion.offline import fuse
 from uwb_imu_fusion.settings.files import settings_from_flat
@@ -29,3 +29,16 @@ def test_a_stated_heading_is_the_nose_s_whatever_the_mounting():
     recording = simulate(Scenario(flight="hover", duration=3.0, mounting=left))
     settings = settings_from_flat({"initial_heading.sigma": 0.05, "mounting.rpy": (0.0, 0.0, 1.5708)})
     assert abs(np.dot(fuse(recording, settings, observe=False).track["orientation"][-1], left)) > 0.999
+
+
+def test_a_calibrated_offset_of_seconds_costs_no_accuracy():
+    recording = simulate(Scenario(duration=40, time_offset=-3.0))
+    log = fuse(recording, settings_from_flat({"time_offset.initial": -3.0}), observe=False)
+    assert score(recording, log.track).raw < 0.1
+
+
+def test_the_verdict_holds_for_an_imu_in_other_units():
+    recording = simulate(Scenario(flight="hover", duration=10, gyro_noise_density=0.002))
+    recording.imu[:, 4:] /= 0.0174533
+    assessment = fuse(recording, settings_from_flat({"imu.gyro_scale": 0.0174533})).assessments[-1]
+    assert not assessment.conditions["C4"].met

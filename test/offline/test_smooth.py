@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from scoring import score
 from support.flying import chi_square, pose_errors
-from support.scoring import score
 from uwb_imu_fusion.offline import fuse, smooth
 from uwb_imu_fusion.recordings import load_recording
 from uwb_imu_fusion.simulation import Scenario, simulate

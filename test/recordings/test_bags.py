@@ -10,8 +10,8 @@ import pytest
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores
 
+from scoring import score
 from support.bags import START, header, imu_messages, store_of, strip_definitions, write
-from support.scoring import score
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.offline import fuse
 from uwb_imu_fusion.recordings import load_recording, write_recording

@@ -8,5 +8,5 @@ uint64 rejected               # outliers, and ranges dropped for any reason
 float64 bias                  # m, this anchor's own, on top of FilterState.range_bias
 float64 bias_sigma            # m
 float64 residual              # m, measured less predicted, of the newest range
-float64 age                   # s since the newest range; infinite before the first
+float64 age                   # s since the newest range; infinite before the first, and after 30 s
 bool suspect                  # it keeps disagreeing with the others, and is left out

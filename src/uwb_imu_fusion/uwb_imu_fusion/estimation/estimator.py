@@ -103,7 +103,7 @@ class Estimator:
         return self._motion if intake.add_tables(self._engines, self._imu_row, _NO_RANGES, self._motions) else None
 
     def add_tables(self, imu: Array, ranges: RangeTable) -> NDArray[np.void]:
-        """Take many samples, merged by stamp, as single calls would. Returns the MOTIONs that those would return."""
+        """Take many samples, merged by stamp and initial time offset. Returns the MOTIONs that single calls would."""
         imu = np.require(imu, np.float64, ["C", "W"]).reshape(-1, 7)
         motions = np.empty(len(imu) + 1, _MOTION_RECORD)
         count = intake.add_tables(self._engines, imu, self._renumber(ranges), motions)

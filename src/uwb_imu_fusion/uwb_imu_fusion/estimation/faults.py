@@ -59,6 +59,7 @@ def name_faults(engine: Record, estimate: Estimate) -> dict[str, str]:
             *_imu(engine),
             *_agreement(engine, estimate),
             *_coverage(engine, books, estimate),
+            *_mirror(books, estimate),
             *_anchors(engine, estimate),
             *_events(engine, books, estimate),
         )
@@ -144,6 +145,9 @@ def _coverage(engine: Record, books: Record, estimate: Estimate) -> Faults:
                 "(collinear), that ids and coordinates match, and that ranges are in metres"
             ),
         )
+
+
+def _mirror(books: Record, estimate: Estimate) -> Faults:
     if books["side_open"] and estimate.phase is not Phase.WAITING:
         yield (
             "mirror_ambiguity",

@@ -177,11 +177,12 @@ def add_range(engines: NDArray[np.void], stamp: float, tag: int, anchor: int, di
 
 @entry_point
 def add_tables(engines: NDArray[np.void], imu: Array, ranges: NDArray[np.void], motions: NDArray[np.void]) -> int:
-    """Take IMU rows and RANGE_ROWs in the order of their stamps; returns how many motions were written."""
+    """Take IMU rows and RANGE_ROWs in the order in which they were taken; returns how many motions were written."""
     engine, taken, written = engines[0], 0, 0
     for i in range(len(imu) + 1):
         # The earlier of a stamp and the next, so that one stamp in the future holds nothing up.
         due = min(imu[i, 0], imu[min(i + 1, len(imu) - 1), 0]) if i < len(imu) else math.inf
+        due -= engine.line.model.time_offset
         while taken < len(ranges):
             row = ranges[taken]
             if (row["stamp"] > due and ranges[min(taken + 1, len(ranges) - 1)]["stamp"] > due) or due != due:

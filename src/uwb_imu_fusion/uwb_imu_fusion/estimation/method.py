@@ -12,8 +12,11 @@ from uwb_imu_fusion.estimation.state import ANTENNA, Reset
 
 @outline
 def take_imu_step(state: Record, before: Record, step: Record, model: Record, scratch: Record, spheres: Record) -> None:
+    """Carry every heading hypothesis from the step `before` to `step`."""
     books = state.books
     books.stamp, books.reset_age = step.stamp, books.reset_age + step.dt
+
+    # Is the filter still right, and can it go on?
     if cross_check.follow_imu(books.check, step):
         fixes.take_vote(state, step.stamp - books.offset, model, spheres)
     if books.started and (step.dt == 0.0 or step.flaw):
@@ -22,10 +25,14 @@ def take_imu_step(state: Record, before: Record, step: Record, model: Record, sc
     if not books.started:
         heading.follow_statement(books.statement, step)
         return
+
+    # Predict.
     for k in range(books.hypotheses):
         heading.carry_corrections(state.bank[k], books)
         propagation.propagate(state.bank[k], before, step, model, scratch)
     links.count_travel(books, state.bank[books.best].nominal, step.dt)
+
+    # Let the hypotheses compete.
     heading.forget_noise(state, step.dt)
     heading.prune(state, scratch)
     heading.weigh_rivals(state)
@@ -44,9 +51,12 @@ def take_range(state: Record, sample: Record, step: Record, model: Record, scrat
     dt = sample.stamp - link.stamp
     link.stamp, link.distance, health.stamp = sample.stamp, sample.distance, sample.stamp
 
+    # Without a position to linearise about, the range can only help to find one.
     fixes.find_position(state, sample.stamp, step, model, spheres)
     if fixes.is_lost(state):
         return
+
+    # Update, and learn from the best hypothesis how far this link can be believed.
     heading.split(state)
     links.age_drift(state, link, model)
     spread = math.sqrt(kalman.trace(state.bank[books.best], ANTENNA))

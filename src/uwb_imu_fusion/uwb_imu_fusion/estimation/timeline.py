@@ -75,7 +75,6 @@ def restart(line: Record, cause: Reset) -> None:
     """Drop all that is queued, and start again from the priors."""
     books = line.state.books
     startup.clear(line.state, line.model, cause)
-    books.statement.variance = 0.0
     books.next_step, books.next_range = line.step_count, line.range_count
     forget_past(line)
 

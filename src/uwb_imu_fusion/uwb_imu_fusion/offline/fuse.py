@@ -34,7 +34,7 @@ def fuse(
     log.truth = recording.truth
     observer = Observer(settings)
     done = rows_since = chunks_since = 0
-    for imu, ranges in chunks(recording):
+    for imu, ranges in chunks(recording, settings.time_offset.initial if settings else 0.0):
         log.add_motion(estimator.add_tables(imu, ranges))
         log.add_estimate(estimate := estimator.estimate())
         if observe:

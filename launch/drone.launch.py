@@ -3,8 +3,8 @@
 from launch import LaunchDescription
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.nodes.graphs import Graph, drone_graph
-from uwb_imu_fusion.nodes.launching import Arguments, describe
+from uwb_imu_fusion.nodes.graphs.descriptions import Graph, drone_graph
+from uwb_imu_fusion.nodes.graphs.launching import Arguments, describe
 
 
 def _graph(given: Arguments) -> Graph:

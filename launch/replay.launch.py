@@ -3,8 +3,8 @@
 from launch import LaunchDescription
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.nodes.graphs import Graph, replay_graph
-from uwb_imu_fusion.nodes.launching import PLAYBACK_ARGUMENTS, Arguments, describe
+from uwb_imu_fusion.nodes.graphs.descriptions import Graph, replay_graph
+from uwb_imu_fusion.nodes.graphs.launching import PLAYBACK_ARGUMENTS, Arguments, describe
 
 
 def _graph(given: Arguments) -> Graph:

@@ -11,8 +11,8 @@ from rclpy.serialization import deserialize_message
 from uwb_imu_fusion.autopilot import odometry
 from uwb_imu_fusion.autopilot.body import Body
 from uwb_imu_fusion.estimate import MOTION
-from uwb_imu_fusion.nodes import wire
-from uwb_imu_fusion.nodes.messages import get_vector
+from uwb_imu_fusion.nodes.messages import wire
+from uwb_imu_fusion.nodes.messages.objects import get_vector
 from uwb_imu_fusion.settings.nodes import MountingSettings
 from uwb_imu_fusion.transforms import stated_mounting
 

@@ -12,8 +12,8 @@ from rclpy.time import Time
 
 from support.launching import included, launch_of, tf2_ros
 from support.ros import Network
-from uwb_imu_fusion.nodes import wire
-from uwb_imu_fusion.nodes.messages import get_time, get_vector
+from uwb_imu_fusion.nodes.messages import wire
+from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector
 from uwb_imu_fusion.settings.files import dump_parameters
 from uwb_imu_fusion.simulation import Scenario
 

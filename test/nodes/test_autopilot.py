@@ -22,9 +22,9 @@ from support import device_bytes as send
 from support.autopilots import Peer, errors, mavlink
 from support.cables import Cable
 from support.ros import LATCHED
-from uwb_imu_fusion.nodes import wire
-from uwb_imu_fusion.nodes.messages import get_time, get_vector, set_quaternion, to_range_array
-from uwb_imu_fusion.nodes.schedule import Schedule
+from uwb_imu_fusion.nodes.messages import wire
+from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector, set_quaternion, to_range_array
+from uwb_imu_fusion.nodes.playback.schedule import Schedule
 from uwb_imu_fusion.recordings import write_recording
 from uwb_imu_fusion.samples import ImuSample
 from uwb_imu_fusion.settings.files import dump_parameters

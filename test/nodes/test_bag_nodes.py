@@ -12,7 +12,7 @@ from tf2_msgs.msg import TFMessage
 from uwb_imu_msgs.msg import FilterState, RangeArray
 
 from scoring import score
-from uwb_imu_fusion.nodes.messages import get_time, get_vector, set_time
+from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector, set_time
 from uwb_imu_fusion.offline import calibrate
 from uwb_imu_fusion.recordings import load_recording, write_recording
 from uwb_imu_fusion.recordings.bags.writing import write_bag

@@ -20,10 +20,10 @@ from support.cables import Cable
 from support.ros import LATCHED, is_running
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import MOTION
-from uwb_imu_fusion.nodes import wire
-from uwb_imu_fusion.nodes.graphs import OnExit, Options, demo_graph, drone_graph
-from uwb_imu_fusion.nodes.messages import get_time, get_vector
-from uwb_imu_fusion.nodes.radio_anchors import to_markers
+from uwb_imu_fusion.nodes.graphs.descriptions import OnExit, Options, demo_graph, drone_graph
+from uwb_imu_fusion.nodes.messages import wire
+from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector
+from uwb_imu_fusion.nodes.messages.radio_anchors import to_markers
 from uwb_imu_fusion.recordings import load_recording
 from uwb_imu_fusion.settings.files import dump_parameters, load_settings, settings_from_flat
 from uwb_imu_fusion.simulation import Scenario, simulate

@@ -7,7 +7,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 
 from support.feeding import Driver
-from uwb_imu_fusion.nodes.messages import get_vector
+from uwb_imu_fusion.nodes.messages.objects import get_vector
 from uwb_imu_fusion.samples import RangeTable
 from uwb_imu_fusion.simulation import Scenario, simulate
 

@@ -11,8 +11,8 @@ from uwb_imu_msgs.msg import FilterState, Readiness
 
 from support.autopilots import Peer
 from support.ros import write_flight
-from uwb_imu_fusion.nodes.graphs import Options, drone_graph
-from uwb_imu_fusion.nodes.messages import get_vector
+from uwb_imu_fusion.nodes.graphs.descriptions import Options, drone_graph
+from uwb_imu_fusion.nodes.messages.objects import get_vector
 from uwb_imu_fusion.settings.files import dump_parameters, load_settings
 from uwb_imu_fusion.settings.nodes import FrameSettings
 

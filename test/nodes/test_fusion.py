@@ -11,7 +11,7 @@ from std_srvs.srv import Trigger
 from uwb_imu_msgs.msg import FilterState
 
 from support.feeding import Driver
-from uwb_imu_fusion.nodes.messages import get_time, get_vector
+from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector
 from uwb_imu_fusion.recordings import load_anchors
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.settings.files import load_settings

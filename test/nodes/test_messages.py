@@ -6,7 +6,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from uwb_imu_msgs import msg
 
 from uwb_imu_fusion.estimate import AnchorStatus, Estimate, Phase, Scalar, Triple
-from uwb_imu_fusion.nodes.messages import fill_filter_state, from_filter_state, from_range_array, to_range_array
+from uwb_imu_fusion.nodes.messages.objects import fill_filter_state, from_filter_state, from_range_array, to_range_array
 from uwb_imu_fusion.samples import Range
 
 

@@ -19,9 +19,9 @@ from uwb_imu_msgs.msg import FilterState, ObservabilityStatus
 from visualization_msgs.msg import Marker, MarkerArray
 
 from support.ros import LATCHED, TIMEOUT
-from uwb_imu_fusion.nodes.messages import get_time, get_vector, set_quaternion, set_time, set_vector
+from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector, set_quaternion, set_time, set_vector
+from uwb_imu_fusion.nodes.messages.wire import Transform, write_tf
 from uwb_imu_fusion.nodes.monitor import PATH_POSES
-from uwb_imu_fusion.nodes.wire import Transform, write_tf
 from uwb_imu_fusion.simulation import Scenario
 
 LAYOUT = Path(__file__).parents[2] / "config/uwb_imu_fusion.rviz"

@@ -13,7 +13,7 @@ from uwb_imu_msgs.msg import FilterState
 
 from scoring import score
 from support.ros import LATCHED, write_flight
-from uwb_imu_fusion.nodes.messages import get_time, get_vector
+from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector
 from uwb_imu_fusion.offline import fuse
 from uwb_imu_fusion.recordings import load_recording
 from uwb_imu_fusion.settings.files import load_settings

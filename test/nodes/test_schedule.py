@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from uwb_imu_fusion.nodes.schedule import MAX_IN_FLIGHT, MAX_LEAD, Schedule, Window
+from uwb_imu_fusion.nodes.playback.schedule import MAX_IN_FLIGHT, MAX_LEAD, Schedule, Window
 from uwb_imu_fusion.samples import ImuSample
 from uwb_imu_fusion.simulation import Scenario, simulate
 

@@ -9,8 +9,8 @@ from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import Imu
 
 from uwb_imu_fusion.estimate import MOTION
-from uwb_imu_fusion.nodes import wire
-from uwb_imu_fusion.nodes.messages import get_vector, set_quaternion, set_vector
+from uwb_imu_fusion.nodes.messages import wire
+from uwb_imu_fusion.nodes.messages.objects import get_vector, set_quaternion, set_vector
 from uwb_imu_fusion.samples import ImuSample
 
 FRAMES = ["x" * length for length in range(9)] + ["drône/imu"]  # every padding

@@ -5,8 +5,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Imu
 from uwb_imu_msgs.msg import FilterState, RangeArray
 
-from uwb_imu_fusion.nodes.messages import set_time, set_vector, to_range_array
-from uwb_imu_fusion.nodes.schedule import Schedule
+from uwb_imu_fusion.nodes.messages.objects import set_time, set_vector, to_range_array
+from uwb_imu_fusion.nodes.playback.schedule import Schedule
 from uwb_imu_fusion.samples import ImuSample
 
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -18,7 +18,7 @@ from launch_testing import post_shutdown_test as post_shutdown_test  # noqa: E40
 from rclpy.time import Time  # noqa: E402
 
 from support.ros import Network, private_environment  # noqa: E402
-from uwb_imu_fusion.nodes.messages import get_time, get_vector  # noqa: E402
+from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector  # noqa: E402
 
 LAUNCH = Path(__file__).parents[2] / "launch"
 

@@ -38,8 +38,8 @@ def command(
 
     The filter finds the lever arm and the time offset in flight, and they are shown beside the true values.
     """
-    from uwb_imu_fusion.nodes.graphs import Options, demo_graph
-    from uwb_imu_fusion.nodes.supervisor import supervise
+    from uwb_imu_fusion.nodes.graphs.descriptions import Options, demo_graph
+    from uwb_imu_fusion.nodes.graphs.supervisor import supervise
     from uwb_imu_fusion.settings.files import load_settings
 
     settings = load_settings(*config_files)

@@ -36,8 +36,8 @@ def command(
 
     Start from a copy of config/drone.yaml. A port that is absent is waited for, and a driver that dies is restarted.
     """
-    from uwb_imu_fusion.nodes.graphs import Options, drone_graph
-    from uwb_imu_fusion.nodes.supervisor import supervise
+    from uwb_imu_fusion.nodes.graphs.descriptions import Options, drone_graph
+    from uwb_imu_fusion.nodes.graphs.supervisor import supervise
     from uwb_imu_fusion.settings.files import load_settings
 
     if not config_files:

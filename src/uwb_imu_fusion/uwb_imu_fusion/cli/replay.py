@@ -35,8 +35,8 @@ def command(
 
     No message is lost at any rate: where the machine cannot keep up, playback slows down.
     """
-    from uwb_imu_fusion.nodes.graphs import Options, replay_graph
-    from uwb_imu_fusion.nodes.supervisor import supervise
+    from uwb_imu_fusion.nodes.graphs.descriptions import Options, replay_graph
+    from uwb_imu_fusion.nodes.graphs.supervisor import supervise
     from uwb_imu_fusion.settings.files import load_settings
 
     settings = load_settings(*config_files)

@@ -7,9 +7,9 @@ import time
 from uwb_imu_fusion.autopilot.connection import autopilot_address
 from uwb_imu_fusion.devices.mavlink_link import MavlinkLink
 from uwb_imu_fusion.devices.ports import WAIT
-from uwb_imu_fusion.nodes.base import Health
-from uwb_imu_fusion.nodes.driver import LinkNode
-from uwb_imu_fusion.nodes.mavlink_output import MavlinkOutput
+from uwb_imu_fusion.nodes.core.base import Health
+from uwb_imu_fusion.nodes.core.driver import LinkNode
+from uwb_imu_fusion.nodes.parts.mavlink_output import MavlinkOutput
 
 
 class AutopilotNode(LinkNode):

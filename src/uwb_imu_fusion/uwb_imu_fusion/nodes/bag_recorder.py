@@ -10,8 +10,9 @@ from pathlib import Path
 from rclpy.qos import QoSProfile
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.nodes import topics, wire
-from uwb_imu_fusion.nodes.base import BaseNode, Health
+from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.core.base import BaseNode, Health
+from uwb_imu_fusion.nodes.messages import wire
 from uwb_imu_fusion.recordings.bags.choosing import IMU_TYPE
 from uwb_imu_fusion.recordings.bags.definitions import on_disk, types_with
 from uwb_imu_fusion.recordings.bags.writing import FRAMES_TYPE, BagWriter

@@ -17,12 +17,13 @@ from visualization_msgs.msg import MarkerArray
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate, Phase
 from uwb_imu_fusion.estimation import Estimator
-from uwb_imu_fusion.nodes import radio_anchors, topics, wire
-from uwb_imu_fusion.nodes.base import BaseNode, Health, Watchdog
-from uwb_imu_fusion.nodes.frames import follow_mounting
-from uwb_imu_fusion.nodes.heading import HeadingInputs
-from uwb_imu_fusion.nodes.messages import fill_filter_state, from_range_array, phase_label
-from uwb_imu_fusion.nodes.readiness import ReadinessPublisher
+from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.core.base import BaseNode, Health, Watchdog
+from uwb_imu_fusion.nodes.messages import radio_anchors, wire
+from uwb_imu_fusion.nodes.messages.objects import fill_filter_state, from_range_array, phase_label
+from uwb_imu_fusion.nodes.parts.frames import follow_mounting
+from uwb_imu_fusion.nodes.parts.heading import HeadingInputs
+from uwb_imu_fusion.nodes.parts.readiness import ReadinessPublisher
 from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
 from uwb_imu_fusion.recordings.results import write_calibration
 from uwb_imu_fusion.samples import Anchors

@@ -8,10 +8,11 @@ from sensor_msgs.msg import Imu
 
 from uwb_imu_fusion.autopilot.connection import shares_imu_link
 from uwb_imu_fusion.devices.mavlink_link import MavlinkLink
-from uwb_imu_fusion.nodes import topics, wire
-from uwb_imu_fusion.nodes.base import Health
-from uwb_imu_fusion.nodes.driver import DriverNode
-from uwb_imu_fusion.nodes.mavlink_output import MavlinkOutput
+from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.core.base import Health
+from uwb_imu_fusion.nodes.core.driver import DriverNode
+from uwb_imu_fusion.nodes.messages import wire
+from uwb_imu_fusion.nodes.parts.mavlink_output import MavlinkOutput
 from uwb_imu_fusion.samples import ImuSample
 
 

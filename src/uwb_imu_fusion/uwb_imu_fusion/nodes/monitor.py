@@ -15,11 +15,12 @@ from uwb_imu_msgs.msg import FilterState, ObservabilityStatus
 from visualization_msgs.msg import MarkerArray
 
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.nodes import topics, wire
-from uwb_imu_fusion.nodes.base import BaseNode, Health, Watchdog
-from uwb_imu_fusion.nodes.frames import FrameBroadcaster
-from uwb_imu_fusion.nodes.messages import from_filter_state, to_observability_status
-from uwb_imu_fusion.nodes.scene import Scene
+from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.core.base import BaseNode, Health, Watchdog
+from uwb_imu_fusion.nodes.messages import wire
+from uwb_imu_fusion.nodes.messages.objects import from_filter_state, to_observability_status
+from uwb_imu_fusion.nodes.messages.scene import Scene
+from uwb_imu_fusion.nodes.parts.frames import FrameBroadcaster
 from uwb_imu_fusion.observability import Observer
 from uwb_imu_fusion.observability.assessment import KINDS
 

@@ -10,10 +10,10 @@ from rosgraph_msgs.msg import Clock
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.nodes import topics
-from uwb_imu_fusion.nodes.messages import set_time
-from uwb_imu_fusion.nodes.playback import PlaybackNode
-from uwb_imu_fusion.nodes.schedule import Cue
+from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.messages.objects import set_time
+from uwb_imu_fusion.nodes.playback.schedule import Cue
+from uwb_imu_fusion.nodes.playback.source import PlaybackNode
 from uwb_imu_fusion.recordings import Recording, load_recording
 from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
 

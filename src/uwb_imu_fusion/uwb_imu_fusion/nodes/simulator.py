@@ -13,8 +13,8 @@ from rich.console import Console
 from rich.live import Live
 
 from uwb_imu_fusion.estimate import Estimate, Phase
-from uwb_imu_fusion.nodes.messages import phase_label
-from uwb_imu_fusion.nodes.playback import PlaybackNode
+from uwb_imu_fusion.nodes.messages.objects import phase_label
+from uwb_imu_fusion.nodes.playback.source import PlaybackNode
 from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
 from uwb_imu_fusion.report import status

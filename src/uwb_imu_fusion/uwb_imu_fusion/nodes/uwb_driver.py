@@ -5,9 +5,10 @@ from __future__ import annotations
 from uwb_imu_msgs.msg import RangeArray
 from visualization_msgs.msg import MarkerArray
 
-from uwb_imu_fusion.nodes import radio_anchors, topics
-from uwb_imu_fusion.nodes.driver import DriverNode
-from uwb_imu_fusion.nodes.messages import to_range_array
+from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.core.driver import DriverNode
+from uwb_imu_fusion.nodes.messages import radio_anchors
+from uwb_imu_fusion.nodes.messages.objects import to_range_array
 from uwb_imu_fusion.samples import Anchors, Range
 
 

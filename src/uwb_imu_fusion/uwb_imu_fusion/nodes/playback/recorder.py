@@ -12,9 +12,10 @@ from sensor_msgs.msg import Imu
 from uwb_imu_msgs.msg import FilterState
 
 from uwb_imu_fusion.estimate import MOTION, Estimate, Phase
-from uwb_imu_fusion.nodes import topics, wire
-from uwb_imu_fusion.nodes.base import BaseNode
-from uwb_imu_fusion.nodes.messages import from_filter_state
+from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.core.base import BaseNode
+from uwb_imu_fusion.nodes.messages import wire
+from uwb_imu_fusion.nodes.messages.objects import from_filter_state
 from uwb_imu_fusion.observability import Observer
 from uwb_imu_fusion.recordings.anchor_parameters import anchor_settings
 from uwb_imu_fusion.recordings.results import RunLog, write_results

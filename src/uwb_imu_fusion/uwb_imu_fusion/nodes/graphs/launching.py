@@ -13,7 +13,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.nodes.graphs import RESTART_PAUSE, Graph, NodeSpec, OnExit, Options
+from uwb_imu_fusion.nodes.graphs.descriptions import RESTART_PAUSE, Graph, NodeSpec, OnExit, Options
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.settings.files import load_settings
 

@@ -10,7 +10,7 @@ import numpy as np
 from uwb_imu_msgs import msg
 
 from uwb_imu_fusion.estimate import AnchorStatus, Estimate, Phase, Scalar, Triple
-from uwb_imu_fusion.nodes.wire import split_stamp
+from uwb_imu_fusion.nodes.messages.wire import split_stamp
 from uwb_imu_fusion.observability import Assessment
 from uwb_imu_fusion.samples import Range, Vector
 

@@ -12,7 +12,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from uwb_imu_fusion.estimate import AnchorStatus, Estimate, Phase
-from uwb_imu_fusion.nodes.messages import set_quaternion, set_vector
+from uwb_imu_fusion.nodes.messages.objects import set_quaternion, set_vector
 from uwb_imu_fusion.observability import Assessment
 from uwb_imu_fusion.observability.observer import is_heard
 from uwb_imu_fusion.observability.rotations import matrix

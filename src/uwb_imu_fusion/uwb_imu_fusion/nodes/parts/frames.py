@@ -12,10 +12,11 @@ from collections.abc import Callable, Sequence
 from tf2_msgs.msg import TFMessage
 
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.nodes import topics, wire
-from uwb_imu_fusion.nodes.base import BaseNode
-from uwb_imu_fusion.nodes.messages import get_time, get_vector
-from uwb_imu_fusion.nodes.wire import Transform
+from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.core.base import BaseNode
+from uwb_imu_fusion.nodes.messages import wire
+from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector
+from uwb_imu_fusion.nodes.messages.wire import Transform
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.transforms import IDENTITY, FrameTree, Pose, stated_mounting
 

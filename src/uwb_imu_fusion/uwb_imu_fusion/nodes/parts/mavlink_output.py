@@ -8,8 +8,8 @@ from std_msgs.msg import Bool, UInt8MultiArray
 from uwb_imu_fusion.autopilot.feed import REPORT
 from uwb_imu_fusion.autopilot.sender import Sender
 from uwb_imu_fusion.devices.mavlink_link import MavlinkLink
-from uwb_imu_fusion.nodes import topics
-from uwb_imu_fusion.nodes.base import BaseNode
+from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.core.base import BaseNode
 
 WATCH_PERIOD = 0.05  # s
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from uwb_imu_fusion.devices.driver import Driver
 from uwb_imu_fusion.devices.link import Link
-from uwb_imu_fusion.nodes.base import BaseNode, Health
+from uwb_imu_fusion.nodes.core.base import BaseNode, Health
 from uwb_imu_fusion.settings.devices import DriverSettings, check_driver
 
 

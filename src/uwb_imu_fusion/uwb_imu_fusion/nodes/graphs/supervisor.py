@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 
-from uwb_imu_fusion.nodes.graphs import RESTART_PAUSE, Graph, NodeSpec, OnExit
+from uwb_imu_fusion.nodes.graphs.descriptions import RESTART_PAUSE, Graph, NodeSpec, OnExit
 
 REQUIRED = ("rclpy", "tf2_msgs", "uwb_imu_msgs")
 LOG_FORMAT = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}"}

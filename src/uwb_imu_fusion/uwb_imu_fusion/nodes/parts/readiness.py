@@ -13,9 +13,10 @@ from uwb_imu_msgs.msg import FilterWarning, Readiness
 
 from uwb_imu_fusion.autopilot.feed import REPORT, Feed, Timing
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.nodes import topics, wire
-from uwb_imu_fusion.nodes.base import BaseNode
-from uwb_imu_fusion.nodes.messages import set_time
+from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.core.base import BaseNode
+from uwb_imu_fusion.nodes.messages import wire
+from uwb_imu_fusion.nodes.messages.objects import set_time
 
 PERIOD = 0.2  # s
 MAVROS_PAUSE = 0.6  # s; mavros has no reset counter, but after 0.4 s of silence PX4 starts afresh from the next pose

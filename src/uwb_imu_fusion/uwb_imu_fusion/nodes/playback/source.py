@@ -10,11 +10,12 @@ from uwb_imu_msgs.msg import RangeArray
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.nodes import topics, wire
-from uwb_imu_fusion.nodes.base import BaseNode, Health
-from uwb_imu_fusion.nodes.messages import to_range_array
-from uwb_imu_fusion.nodes.recorder import Recorder
-from uwb_imu_fusion.nodes.schedule import Cue, Schedule, Window
+from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.core.base import BaseNode, Health
+from uwb_imu_fusion.nodes.messages import wire
+from uwb_imu_fusion.nodes.messages.objects import to_range_array
+from uwb_imu_fusion.nodes.playback.recorder import Recorder
+from uwb_imu_fusion.nodes.playback.schedule import Cue, Schedule, Window
 from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.samples import ImuSample
 

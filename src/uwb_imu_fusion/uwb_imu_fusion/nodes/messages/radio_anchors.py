@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from visualization_msgs.msg import Marker, MarkerArray
 
-from uwb_imu_fusion.nodes.messages import get_vector, set_vector
+from uwb_imu_fusion.nodes.messages.objects import get_vector, set_vector
 from uwb_imu_fusion.samples import Anchors
 
 TOPIC = "uwb/anchors"

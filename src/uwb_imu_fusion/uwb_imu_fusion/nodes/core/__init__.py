@@ -1,0 +1,1 @@
+"""What the nodes are built on: topics, parameters, diagnostics, queues, and the life of a process."""

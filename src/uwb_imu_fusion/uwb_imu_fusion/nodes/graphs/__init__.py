@@ -1,0 +1,1 @@
+"""Which nodes run together, and the two ways to start them."""

@@ -16,7 +16,7 @@ from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector, set_time
 from uwb_imu_fusion.offline import calibrate
 from uwb_imu_fusion.recordings import load_recording, write_recording
 from uwb_imu_fusion.recordings.bags.writing import write_bag
-from uwb_imu_fusion.recordings.results import write_calibration
+from uwb_imu_fusion.results import write_calibration
 from uwb_imu_fusion.simulation import Scenario, simulate
 
 

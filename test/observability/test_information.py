@@ -8,7 +8,7 @@ from uwb_imu_fusion.observability.assessment import KINDS, LEVER_ARM_AXES
 from uwb_imu_fusion.observability.excitation import STEP, Signal
 from uwb_imu_fusion.observability.information import BIN, PRIOR, Flight, Ranging, attainable
 from uwb_imu_fusion.observability.layout import lines_of_sight
-from uwb_imu_fusion.observability.rotations import matrix
+from uwb_imu_fusion.rotations import matrix
 from uwb_imu_fusion.simulation import Scenario, true_motion
 
 NAMES = ("heading", *LEVER_ARM_AXES, "time_offset")

@@ -7,7 +7,7 @@ from scoring import score
 from support.flying import changed
 from uwb_imu_fusion.offline import calibrate, fuse
 from uwb_imu_fusion.recordings import load_recording
-from uwb_imu_fusion.recordings.results import write_results
+from uwb_imu_fusion.results import write_results
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.settings.files import load_settings
 from uwb_imu_fusion.simulation import Scenario, simulate

@@ -9,7 +9,7 @@ import pytest
 from uwb_imu_fusion.cli.main import main
 from uwb_imu_fusion.offline import fuse
 from uwb_imu_fusion.recordings import write_recording
-from uwb_imu_fusion.recordings.results import write_results
+from uwb_imu_fusion.results import write_results
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.simulation import Scenario, simulate
 

@@ -54,11 +54,6 @@ def body_axis(mounting: Pose, index: int = 0) -> Vector:
     return x, y, z
 
 
-def stated_nose(settings: object) -> Vector:
-    """The nose in the IMU frame. Settings that have no mounting, such as the estimator's alone, put it along x."""
-    return body_axis(stated_mounting(getattr(settings, "mounting", MountingSettings())))
-
-
 class _Link(NamedTuple):
     parent: str
     samples: deque[tuple[float | None, Sequence[float]]]  # stamp, or None if fixed; oldest first

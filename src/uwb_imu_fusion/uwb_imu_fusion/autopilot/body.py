@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from uwb_imu_fusion.devices.axes import product
-from uwb_imu_fusion.observability.rotations import matrix, skew
+from uwb_imu_fusion.rotations import matrix, product, skew
 from uwb_imu_fusion.transforms import Pose
 
 

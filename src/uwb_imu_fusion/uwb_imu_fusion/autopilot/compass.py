@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from uwb_imu_fusion.estimate import Estimate, Phase
-from uwb_imu_fusion.observability.rotations import matrix
+from uwb_imu_fusion.rotations import matrix
 from uwb_imu_fusion.samples import Quaternion, Vector
 from uwb_imu_fusion.settings.autopilot import CompassSettings
 

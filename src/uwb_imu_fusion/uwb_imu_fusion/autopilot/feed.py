@@ -9,8 +9,8 @@ import numpy as np
 
 from uwb_imu_fusion.autopilot.body import Body
 from uwb_imu_fusion.autopilot.readiness import Gate
-from uwb_imu_fusion.devices.axes import product
 from uwb_imu_fusion.estimate import MOTION
+from uwb_imu_fusion.rotations import product
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.transforms import Pose, body_axis
 

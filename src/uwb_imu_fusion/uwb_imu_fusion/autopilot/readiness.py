@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from uwb_imu_fusion.estimate import UNSAFE_WARNINGS, Estimate, Phase
-from uwb_imu_fusion.observability.rotations import matrix
+from uwb_imu_fusion.rotations import matrix
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.autopilot import ReadinessSettings
 

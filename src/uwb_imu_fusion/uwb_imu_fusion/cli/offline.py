@@ -42,7 +42,7 @@ def run_offline(
     out_dir.mkdir(parents=True, exist_ok=True)  # a bad path should fail before the long part
 
     from uwb_imu_fusion import offline  # loads the kernels, which a mistake above need not wait for
-    from uwb_imu_fusion.recordings.results import REPORT, write_results
+    from uwb_imu_fusion.results.files import REPORT, write_results
 
     with progress_bar(title) as progress:
         log = getattr(offline, method)(recording, settings, progress=progress)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from uwb_imu_fusion.devices.axes import flu_from_frd, flu_in_enu, from_angles
+from uwb_imu_fusion.devices.axes import flu_from_frd, flu_in_enu
 from uwb_imu_fusion.devices.decoder import MILLISECOND_WRAP, STANDARD_GRAVITY, Reading, Wishes, inertial
 from uwb_imu_fusion.devices.mavlink_frames import Autopilot, MavlinkFrames, dialect
+from uwb_imu_fusion.rotations import from_angles
 
 HIGHRES, RAW, SCALED = (
     dialect.MAVLINK_MSG_ID_HIGHRES_IMU,

@@ -9,8 +9,9 @@ import struct
 from binascii import crc_hqx
 from functools import lru_cache, reduce
 
-from uwb_imu_fusion.devices.axes import flu_from_frd, flu_in_enu, from_angles
+from uwb_imu_fusion.devices.axes import flu_from_frd, flu_in_enu
 from uwb_imu_fusion.devices.decoder import INCOMPLETE, NO_FRAME, Corrupt, Decoder, Reading, Wishes, inertial
+from uwb_imu_fusion.rotations import from_angles
 
 SYNC, COMMON_GROUP, HEADER = 0xFA, 0x01, 4
 FIELD_SIZES = (8, 8, 8, 12, 16, 12, 24, 12, 12, 24, 20, 28, 2, 4, 8)  # by bit of the mask

@@ -6,7 +6,7 @@ import math
 import re
 import struct
 
-from uwb_imu_fusion.devices.axes import from_angles, from_scalar_first
+from uwb_imu_fusion.devices.axes import from_scalar_first
 from uwb_imu_fusion.devices.decoder import (
     INCOMPLETE,
     NO_FRAME,
@@ -17,6 +17,7 @@ from uwb_imu_fusion.devices.decoder import (
     Wishes,
     inertial,
 )
+from uwb_imu_fusion.rotations import from_angles
 
 SIZE = 11
 TYPES = range(0x50, 0x5B)

@@ -25,7 +25,7 @@ from uwb_imu_fusion.nodes.parts.frames import follow_mounting
 from uwb_imu_fusion.nodes.parts.heading import HeadingInputs
 from uwb_imu_fusion.nodes.parts.readiness import ReadinessPublisher
 from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
-from uwb_imu_fusion.recordings.results import write_calibration
+from uwb_imu_fusion.results import write_calibration
 from uwb_imu_fusion.samples import Anchors
 from uwb_imu_fusion.settings.devices import check_anchor_source
 from uwb_imu_fusion.settings.estimation import InitialHeadingSettings

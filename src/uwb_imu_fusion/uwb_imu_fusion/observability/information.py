@@ -14,7 +14,7 @@ import numpy as np
 
 from uwb_imu_fusion.observability.assessment import LEVER_ARM_AXES
 from uwb_imu_fusion.observability.excitation import STEP, Signal
-from uwb_imu_fusion.observability.rotations import chain, skew
+from uwb_imu_fusion.rotations import chain, skew
 from uwb_imu_fusion.samples import Array
 
 STEPS_PER_BIN = 5  # ranges are pooled in bins

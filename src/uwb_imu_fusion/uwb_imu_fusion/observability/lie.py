@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uwb_imu_fusion.observability.assessment import FULL_RANK
-from uwb_imu_fusion.observability.rotations import matrix, skew
+from uwb_imu_fusion.rotations import matrix, skew
 from uwb_imu_fusion.samples import Array
 
 # The state. The quaternion is x, y, z, w.

@@ -14,7 +14,7 @@ from uwb_imu_fusion.observability.conditions import MIN_ACCEL, MIN_GYRO, Antenna
 from uwb_imu_fusion.observability.excitation import Signal, denoise, step_means
 from uwb_imu_fusion.observability.history import History
 from uwb_imu_fusion.observability.information import BIN, STEPS_PER_BIN, Flight
-from uwb_imu_fusion.observability.rotations import matrix
+from uwb_imu_fusion.rotations import matrix
 from uwb_imu_fusion.samples import Array
 from uwb_imu_fusion.settings.estimation import EstimatorSettings
 from uwb_imu_fusion.settings.nodes import MonitorSettings, NodeSettings

@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation, Slerp
 
 from uwb_imu_fusion.estimate import Phase
-from uwb_imu_fusion.recordings.log import TRACK
+from uwb_imu_fusion.results.log import TRACK
 from uwb_imu_fusion.samples import Array
 
 # A filter that is too fast is also too far ahead. It publishes no such covariance, so a modest correlation stands in.

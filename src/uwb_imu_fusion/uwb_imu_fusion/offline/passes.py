@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,13 +11,10 @@ from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from uwb_imu_fusion.estimate import Estimate, Phase, Scalar
-from uwb_imu_fusion.estimation import Estimator
+from uwb_imu_fusion.offline.fusing import Progress, mounted_estimator
 from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.samples import IMU_STAMP
 from uwb_imu_fusion.settings.estimation import EstimatorSettings, InitialHeadingSettings
-from uwb_imu_fusion.transforms import stated_nose
-
-Progress = Callable[[float], None]
 
 BLOCK = 4000  # IMU rows at a time, which bounds the memory
 USEFUL_HEADING = 0.5  # rad
@@ -38,7 +35,7 @@ class Pass:
         settings = replace(settings, time_offset=replace(settings.time_offset, initial=0.0))
         if backward:
             settings = replace(settings, initial_heading=InitialHeadingSettings())
-        self._estimator = Estimator(stretch.anchors, settings, forward=stated_nose(settings))
+        self._estimator = mounted_estimator(stretch.anchors, settings)
         if after and after.phase != Phase.WAITING and after.orientation_sigma[2] < USEFUL_HEADING:
             axes = Rotation.from_quat(after.orientation).as_matrix()
             level = int(np.abs(axes[2]).argmin())

@@ -15,7 +15,7 @@ from uwb_imu_fusion.estimate import AnchorStatus, Estimate, Phase
 from uwb_imu_fusion.nodes.messages.objects import set_quaternion, set_vector
 from uwb_imu_fusion.observability import Assessment
 from uwb_imu_fusion.observability.observer import is_heard
-from uwb_imu_fusion.observability.rotations import matrix
+from uwb_imu_fusion.rotations import matrix
 
 GREEN = ColorRGBA(r=0.2, g=0.8, b=0.3, a=1.0)
 RED = ColorRGBA(r=1.0, g=0.25, b=0.2, a=1.0)

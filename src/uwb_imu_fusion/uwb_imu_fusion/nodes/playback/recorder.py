@@ -18,7 +18,7 @@ from uwb_imu_fusion.nodes.messages import wire
 from uwb_imu_fusion.nodes.messages.objects import from_filter_state
 from uwb_imu_fusion.observability import Observer
 from uwb_imu_fusion.recordings.anchor_parameters import anchor_settings
-from uwb_imu_fusion.recordings.results import RunLog, write_results
+from uwb_imu_fusion.results import RunLog, write_results
 from uwb_imu_fusion.samples import Anchors, Array
 from uwb_imu_fusion.settings.nodes import PlaybackSettings
 

@@ -7,8 +7,8 @@ import pytest
 
 from uwb_imu_fusion.estimate import MOTION, AnchorStatus, Phase, Scalar, Triple
 from uwb_imu_fusion.estimation import Estimator
-from uwb_imu_fusion.recordings.log import MAX_ESTIMATES
-from uwb_imu_fusion.recordings.results import RunLog, write_calibration, write_results
+from uwb_imu_fusion.results import RunLog, write_calibration, write_results
+from uwb_imu_fusion.results.log import MAX_ESTIMATES
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.settings.files import load_settings, settings_from_flat
 

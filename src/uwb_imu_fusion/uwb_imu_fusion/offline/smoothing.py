@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uwb_imu_fusion.offline import constants, joining
-from uwb_imu_fusion.offline.fuse import fuse
-from uwb_imu_fusion.offline.passes import Pass, Progress, part_of
+from uwb_imu_fusion.offline.fusing import Progress, fuse
+from uwb_imu_fusion.offline.passes import Pass, part_of
 from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.recordings.chunks import stretches
-from uwb_imu_fusion.recordings.log import TRACK, RunLog
 from uwb_imu_fusion.recordings.stamps import usual_step
+from uwb_imu_fusion.results.log import TRACK, RunLog
 from uwb_imu_fusion.samples import IMU_STAMP, Array
 from uwb_imu_fusion.settings.estimation import EstimatorSettings
 

@@ -4,32 +4,38 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+import numpy as np
+
 from uwb_imu_fusion.estimation import Estimator
 from uwb_imu_fusion.observability import Observer
 from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.recordings.chunks import CHUNK, chunks
-from uwb_imu_fusion.recordings.log import RunLog
+from uwb_imu_fusion.results.log import RunLog
+from uwb_imu_fusion.rotations import from_angles, matrix
+from uwb_imu_fusion.samples import Anchors
 from uwb_imu_fusion.settings.estimation import EstimatorSettings
-from uwb_imu_fusion.transforms import stated_nose
+from uwb_imu_fusion.settings.nodes import MountingSettings, NodeSettings
 
 # Assessing costs more than filtering, so a long flight is assessed less often: about this many times in all,
 # but at least once in MAX_PAUSE seconds.
 ASSESSMENTS = 60
 MAX_PAUSE = 10.0
 
+Progress = Callable[[float], None]
+
 
 def fuse(
     recording: Recording,
     settings: EstimatorSettings | None = None,
     *,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
     observe: bool = True,
 ) -> RunLog:
     """Estimate causally. `progress` is called now and then with the share that is done.
 
     Without `observe` the log holds no assessments of observability.
     """
-    estimator = Estimator(recording.anchors, settings, forward=stated_nose(settings))
+    estimator = mounted_estimator(recording.anchors, settings)
     log = RunLog(recording.warnings)
     log.truth = recording.truth
     observer = Observer(settings)
@@ -50,3 +56,10 @@ def fuse(
     if chunks_since:
         log.add_assessment(observer.assess())
     return log
+
+
+def mounted_estimator(anchors: Anchors, settings: EstimatorSettings | None) -> Estimator:
+    """One that knows where the nose is. Settings that have no mounting, such as the estimator's alone, mean along x."""
+    mounting = settings.mounting if isinstance(settings, NodeSettings) else MountingSettings()
+    x, y, z = matrix(np.array(from_angles(*mounting.rpy)))[0].tolist()
+    return Estimator(anchors, settings, forward=(x, y, z))

@@ -2,27 +2,21 @@
 
 from __future__ import annotations
 
-import json
-import math
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.observability import Assessment
-from uwb_imu_fusion.recordings.log import RunLog
 from uwb_imu_fusion.recordings.writing import tum_text
 from uwb_imu_fusion.report import run_report
+from uwb_imu_fusion.results.log import RunLog
+from uwb_imu_fusion.results.summary import summary_text
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.settings.estimation import ANCHOR_BIAS_SHARE
 from uwb_imu_fusion.settings.files import dump_parameters, flatten
 from uwb_imu_fusion.textfiles import PathLike, write_atomically
 
-__all__ = ["RunLog", "write_calibration", "write_results"]
-
-SUMMARY_FORMAT = 1
 REPORT = "report.html"
 
 _CONFIG_TITLE = "# Every setting of this run; to repeat it, pass this file to --config.\n"
@@ -40,13 +34,12 @@ def write_results(out_dir: PathLike, log: RunLog, settings: Settings) -> None:
     stamps = track["stamp"] - (track["time_offset"] if settings.output.clock == "uwb" else 0.0)
     poses = np.column_stack([stamps, track["position"], track["orientation"]])
     assessments = log.assessments
-    summary = _summary(log.final, assessments[-1] if assessments else None, log.warnings)
     write_atomically(
         {
             folder / "trajectory.tum": tum_text(poses),
             folder / "calibration.yaml": _calibration_text(log.final),
             config: _CONFIG_TITLE + dump_parameters(flatten(settings)),
-            folder / "summary.json": json.dumps(_plain(summary), indent=2) + "\n",
+            folder / "summary.json": summary_text(log.final, assessments[-1] if assessments else None, log.warnings),
             folder / REPORT: run_report(track, log.estimates, assessments, log.truth, log.warnings),
         }
     )
@@ -86,59 +79,3 @@ def _calibration_text(estimate: Estimate) -> str:
 
 def _rounded(number: float) -> float:
     return float(f"{number:.6g}")  # significant digits, because a sigma rounded to 0 would freeze its value
-
-
-def _summary(estimate: Estimate, assessment: Assessment | None, warnings: list[str]) -> dict[str, object]:
-    return {
-        "format": SUMMARY_FORMAT,
-        "phase": estimate.phase.name.lower(),
-        "lever_arms": {tag: asdict(arm) for tag, arm in estimate.lever_arms.items()},
-        "time_offset": asdict(estimate.time_offset),
-        "range_bias": asdict(estimate.range_bias),
-        "anchors": {
-            name: {"used": a.used, "rejected": a.rejected, "bias": a.bias.value, "suspect": a.suspect}
-            for name, a in estimate.anchors.items()
-        },
-        "observability": _observability(assessment) if assessment else None,
-        "resets": estimate.resets,
-        "drops": estimate.drops,
-        "warnings": warnings,
-    }
-
-
-def _observability(assessment: Assessment) -> dict[str, object]:
-    return {
-        "conditions": {name: condition.met for name, condition in assessment.conditions.items()},
-        "rank": assessment.rank,
-        "observable": assessment.observable,
-        "advice": assessment.advice,
-        "healthy": assessment.healthy,
-        "window": assessment.window,
-        "smallest_singular_value": assessment.smallest_singular_value,
-        "measurements": {
-            name: {"value": c.value, "threshold": c.threshold, "unit": c.unit}
-            for name, c in assessment.conditions.items()
-        },
-        "quantities": {
-            name: {
-                "observable": q.observable,
-                "converged": q.converged,
-                "attainable_sigma": q.attainable,
-                "limit": q.limit,
-                "sigma": q.sigma,
-            }
-            for name, q in assessment.quantities.items()
-        },
-        "anchors_heard": assessment.anchors_heard,
-    }
-
-
-def _plain(value: object) -> object:
-    """`value` in the types that JSON has, with null for a number that is not finite."""
-    if isinstance(value, (np.generic, np.ndarray)):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, (list, tuple)):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

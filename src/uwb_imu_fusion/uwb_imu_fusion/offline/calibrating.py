@@ -11,13 +11,13 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate, Scalar
 from uwb_imu_fusion.offline import constants
 from uwb_imu_fusion.offline.constants import AXES, RANGE_BIAS, TIME_OFFSET, Calibration, Key, prior_of
-from uwb_imu_fusion.offline.fuse import fuse
+from uwb_imu_fusion.offline.fusing import Progress, fuse
 from uwb_imu_fusion.offline.offset_search import Found, search_offset
-from uwb_imu_fusion.offline.passes import Pass, Progress, part_of
-from uwb_imu_fusion.offline.smooth import smoothed_track
+from uwb_imu_fusion.offline.passes import Pass, part_of
+from uwb_imu_fusion.offline.smoothing import smoothed_track
 from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.recordings.chunks import stretches
-from uwb_imu_fusion.recordings.log import RunLog
+from uwb_imu_fusion.results.log import RunLog
 from uwb_imu_fusion.settings.estimation import EstimatorSettings, TimeOffsetSettings
 
 MAX_ROUNDS = 6

@@ -18,9 +18,12 @@ try:
     import numba
     from numba.core import cgutils
     from numba.extending import intrinsic, overload
+
+    if tuple(numba.version_info[:2]) < (0, 57):  # it cannot nest records
+        raise ImportError
 except ImportError:
     HAVE_NUMBA = False
-    warnings.warn("numba is missing, so the filter runs hundreds of times slower; `pip install numba`", stacklevel=1)
+    warnings.warn("numba is missing or older than 0.57, so the filter runs hundreds of times slower", stacklevel=1)
 else:
     HAVE_NUMBA = True
 

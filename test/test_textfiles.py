@@ -1,7 +1,7 @@
 import pytest
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.textfiles import parse_number, read_text, write_atomically
+from uwb_imu_fusion.textfiles import parse_number, read_text, read_yaml, write_atomically
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
@@ -44,3 +44,20 @@ def test_a_failed_write_leaves_every_file_as_it_was(tmp_path):
     with pytest.raises(InputError, match=r"cannot write .*b: No space"):
         write_atomically({tmp_path / "a": "new", tmp_path / "b": failing()})
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a": "old"}
+
+
+def test_a_folder_in_the_way_is_found_before_any_file_is_replaced(tmp_path):
+    (tmp_path / "b").mkdir()
+    with pytest.raises(InputError, match="a folder has that name"):
+        write_atomically({tmp_path / "a": "new", tmp_path / "b": "new"})
+    assert [path.name for path in tmp_path.iterdir()] == ["b"]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("&a {b: *a}", "refers to itself"), ("[" * 1000, "too deeply"), ('"\\ud800": 1', "no character")],
+)
+def test_yaml_that_could_not_be_used_is_refused(tmp_path, text, cause):
+    (tmp_path / "f").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        read_yaml(tmp_path / "f")

@@ -95,6 +95,11 @@ def test_a_run_that_never_starts_fails_but_leaves_its_summary(run, tmp_path):
         ("simulate --out other --flight loop", "no flight 'loop'"),
         ("simulate --out other --duration -1", "duration"),
         ("simulate --out other --time-offset nan", "finite"),
+        ("simulate --out other.mcap --time-offset 1e9", "time offset"),
+        ("simulate --out other --lever-arm 1e308 0 0", "lever arm"),
+        ("simulate --out other.bag", "other.mcap"),
+        ("simulate --out sim/imu.csv", "is a file, not a folder"),
+        ("decode --device xsens --rate nan sim/imu.csv", "must be numbers"),
         ("options", "No such command"),
     ],
 )

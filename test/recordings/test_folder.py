@@ -200,3 +200,26 @@ def test_real_recordings_load_as_they_stand(shared):
         ranges = np.loadtxt(path / "ranges.csv", delimiter=",", skiprows=1, usecols=(0, 3))
         np.testing.assert_equal([loaded.ranges.rows["stamp"], loaded.ranges.rows["distance"]], ranges.T)
         assert not loaded.warnings
+
+
+@pytest.mark.parametrize("how", ["newest first", "grouped by anchor"])
+def test_a_table_that_was_sorted_is_put_back_in_order(folder, how):
+    def resorted(text):
+        header, *rows = text.splitlines()
+        rows = rows[::-1] if how == "newest first" else sorted(rows, key=lambda row: row.split(",")[2])
+        return "\n".join([header, *rows])
+
+    edit(folder / "ranges.csv", resorted)
+    loaded = load_recording(folder)
+    assert_same(loaded)
+    assert how in loaded.warnings[0]
+
+
+@pytest.mark.filterwarnings("error")
+def test_huge_values_are_read_without_noise(folder):
+    rows = RECORDING.ranges.rows.copy()
+    rows["distance"][::5] = 1e308
+    write_recording(folder, replace(RECORDING, ranges=replace(RECORDING.ranges, rows=rows)))
+    edit(folder / "imu.csv", lambda text: text.replace("ax", "ax (g)") + "1700000002,1e308,0,0,0,0,0")
+    loaded = load_recording(folder)
+    assert (loaded.ranges.rows["distance"][0], loaded.imu[-1, 1]) == (1e308, np.inf)

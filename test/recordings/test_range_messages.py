@@ -22,7 +22,7 @@ NODES = {"id": 9, "nodes": [{"role": 1, "id": 3, "dis": 2.5, "fp_rssi": -85, "rx
 TAG_FRAME = {"p/LinktrackTagframe0": f"{LINKTRACK}; {FIX}; float32[8] dis_arr; {INERTIAL}"}
 
 # The definitions, of which the last is the topic's; its values; and the stamp and the tag of the range to anchor 3.
-WITHOUT_DEFINITIONS = {
+KNOWN = {
     "frame3": (NODE | {"p/LinktrackNodeframe3": f"{LINKTRACK}; LinktrackNode2[] nodes"}, NODES, RECEIVED, "9"),
     "ported": (
         NODE | {"p/LinktrackNodeframe3": f"{HEADER}; {LINKTRACK}; LinktrackNode2[] nodes"},
@@ -43,39 +43,44 @@ WITHOUT_DEFINITIONS = {
         RECEIVED,
         "9",
     ),
-}
-OTHERS = {
     "miluv": (
-        {"p/RangeStamped": f"{HEADER}; float32 range; uint8 from_id; uint8 to_id"},
+        {
+            "p/RangeStamped": f"{HEADER}; float32 range; uint8 from_id; uint8 to_id; float32 covariance; "
+            "uint64[6] times; float32[4] powers_and_skews"
+        },
         H | {"range": 2.5, "from_id": 9, "to_id": 3},
         SENT,
         "9",
     ),
     "ntu": (
         {
-            "p/UwbRange": f"{HEADER}; uint8 requester_id; uint8 responder_id; uint8 range_status; "
-            f"uint8 antenna; float32 distance; {POINT} responder_location"
+            "p/UwbRange": f"{HEADER}; uint16 number; uint8 requester_id; uint8 responder_id; int8[2] places; "
+            "uint8 range_status; uint8 antenna; uint16 took; float32 distance; float32[7] others; uint8 kind; "
+            f"uint16[4] signal; uint32[2] times; float64[3] own; {POINT} responder_location; float64[6] antennas"
         },
         H | {"requester_id": 9, "responder_id": 3, "antenna": 1, "distance": 2.5, "responder_location": {"x": 99999}},
         SENT,
         "9_1",
     ),
     "bitcraze": (
-        {"p/RangeArray": "float32[] ranges; bool[] valid"},
+        {"p/RangeArray": "float32[] ranges; bool[] valid; bool[] los"},
         {"ranges": [1, 1, 1, 2.5], "valid": [0, 0, 0, 1]},
         RECEIVED,
         "0",
     ),
     "trek": (
-        {"p/Tag2AnchorRanges": "uint8 tag_id; " + "; ".join(f"float32 dist_t2a{k}" for k in range(4))},
-        {"tag_id": 9, "dist_t2a3": 2.5},
+        {"p/Tag2AnchorRanges": "string tag_id; " + "; ".join(f"float64 dist_t2a{k}" for k in range(4))},
+        {"tag_id": "9", "dist_t2a3": 2.5},
         RECEIVED,
         "9",
     ),
 }
 WITH_POSITIONS = {
     "isas": (
-        {"p/R": f"uint32 id; {POINT} pos; float32 range; uint8 ra", "p/RTLSStick": f"{HEADER}; uint32 id; R[] ranges"},
+        {
+            "p/R": f"uint16 id; {POINT} pos; float32 pr; float32 range; float32[6] others; uint8 toc; uint8 ra",
+            "p/RTLSStick": f"{HEADER}; uint16 id; uint32 t; float64[9] fix; uint8[2] counts; R[] ranges",
+        },
         H | {"ranges": [{"id": 0, "pos": P0, "range": 1}, {"id": 3, "pos": P3, "range": 2.5, "ra": 1}]},
     ),
     "dwm1001": (
@@ -84,7 +89,7 @@ WITH_POSITIONS = {
     ),
     "decawave": (
         {
-            "p/A": f"{HEADER}; float64 x; float64 y; float64 z; float64 distance",
+            "p/A": f"{HEADER}; float64 x; float64 y; float64 z; float64 qf; float64 distance; float64 dist_qf",
             "p/AnchorArray": f"{HEADER}; A[] anchors",
         },
         {
@@ -108,17 +113,16 @@ def load(path, anchors=SURVEY, **parameters):
     return load_recording(path, configured_anchors=anchors, settings=settings)
 
 
-@pytest.mark.parametrize("name", WITHOUT_DEFINITIONS | OTHERS)
+@pytest.mark.parametrize("name", KNOWN)
 def test_each_known_type_gives_its_range(tmp_path, name):
-    definitions, values, stamp, tag = (WITHOUT_DEFINITIONS | OTHERS)[name]
+    definitions, values, stamp, tag = KNOWN[name]
     path = bag_of(tmp_path, definitions, values)
     recording = load(path)
     (found,) = recording.ranges.to_ranges()
     assert found[:4] == (stamp, tag, "3", 2.5)
     assert found[4:] == (-80, -85) if "nodes" in values else math.isnan(found.rx_power)
     assert recording.anchors == SURVEY
-    if name in WITHOUT_DEFINITIONS:
-        assert load(strip_definitions(path)).ranges.rows.tobytes() == recording.ranges.rows.tobytes()
+    assert load(strip_definitions(path)).ranges.rows.tobytes() == recording.ranges.rows.tobytes()
 
 
 @pytest.mark.parametrize("name", WITH_POSITIONS)
@@ -130,6 +134,8 @@ def test_a_bags_anchors_are_used_unless_a_file_is_given(tmp_path, name):
     assert [r[2:4] for r in recording.ranges.to_ranges()] == [("0", 1.0), ("3", 2.5)][name == "isas" :]
     (tmp_path / "a.csv").write_text("anchor,x,y,z\n0,0,0,0\n3,5,0,0\n")
     assert load_recording(path, tmp_path / "a.csv").anchors == SURVEY
+    bare = load(strip_definitions(path))
+    assert (bare.anchors, bare.ranges.to_ranges()[-1][:4]) == (PLACES, recording.ranges.to_ranges()[-1][:4])
 
 
 @pytest.mark.parametrize("ids", [("0", "1"), ("1", "2"), ("A0", "A1"), ("0x01", "0x02")])

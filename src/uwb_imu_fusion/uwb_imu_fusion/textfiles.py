@@ -85,12 +85,27 @@ def read_yaml(path: Path) -> yaml.Node | None:
     """A YAML file's tree, None if it is empty. Its scalars stay text, so that ids such as 007 survive."""
     try:
         node: yaml.Node | None = yaml.compose(read_text(path).expandtabs(8), yaml.SafeLoader)
+        _visit(node)
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply, or an alias in it refers to itself") from None
+    except UnicodeEncodeError as error:
+        raise InputError(f"{path}: {error.object!r} holds an escape that is no character") from error
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line}: not valid YAML ({error.problem}); check this line and those above") from error
     except yaml.YAMLError as error:
         raise InputError(f"{path} holds control characters; save it as plain text") from error
     return node
+
+
+def _visit(item: object) -> None:
+    """Raises now what walking the tree, or writing its text, would raise later."""
+    value = item.value if isinstance(item, yaml.Node) else item
+    if isinstance(value, str):
+        value.encode()
+    elif isinstance(value, (list, tuple)):
+        for child in value:
+            _visit(child)
 
 
 def line_of(node: yaml.Node) -> int:
@@ -102,6 +117,8 @@ def write_atomically(files: Mapping[Path, str | Iterable[str]]) -> None:
     drafts: dict[Path, Path] = {}
     try:
         for path, text in files.items():
+            if path.is_dir():
+                raise InputError(f"cannot write {path}: a folder has that name")
             path.parent.mkdir(parents=True, exist_ok=True)
             draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
             with draft.open("x", encoding="utf-8", newline="\n") as file:
@@ -111,6 +128,8 @@ def write_atomically(files: Mapping[Path, str | Iterable[str]]) -> None:
                 os.fsync(file.fileno())
         for path, draft in drafts.items():
             draft.replace(path)
+    except FileExistsError as error:
+        raise InputError(f"cannot write {path}: {error.filename} is a file, not a folder") from error
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
     finally:

@@ -43,6 +43,8 @@ def command(source: str, device: str, baud: int | None, rate: float | None, tag:
     from uwb_imu_fusion.devices.capture import decode_capture
     from uwb_imu_fusion.devices.driver import Driver
 
+    if math.isnan((rate or 0.0) + (duration or 0.0)):  # which click takes to be within any range
+        raise InputError("--rate and --duration must be numbers")
     path = Path(source)
     if path.is_dir():
         raise InputError(f"{source} is a folder; give a port or a file of bytes")

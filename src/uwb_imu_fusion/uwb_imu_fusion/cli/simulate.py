@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import json
-import math
 from pathlib import Path
 from typing import Any
 
@@ -48,8 +47,8 @@ def command(out: Path, anchors_file: Path | None, lever_arm: tuple[float, float,
     present = [file for file in ([out, config_file] if is_bag else map(out.joinpath, _REPLACED)) if file.exists()]
     if present and not scenario_file.exists():
         raise InputError(f"{present[0]} is there already, and is not from a simulation; choose another --out")
-    if not all(map(math.isfinite, [*(lever_arm or ()), options["time_offset"] or 0.0])):
-        raise InputError("--lever-arm and --time-offset must be finite numbers")
+    if out.suffix.lower() in (".bag", ".db3"):
+        raise InputError(f"bags are written only as MCAP; give --out {out.with_suffix('.mcap')}, or a folder for CSV")
 
     given = {name: value for name, value in options.items() if value is not None}
     if lever_arm:

@@ -66,7 +66,7 @@ def check_fit(
     usable = np.flatnonzero(np.isfinite(distances) & (distances > 0))
     if not len(usable):
         return
-    short, long = np.percentile(distances[usable], [10, 90])
+    short, long = np.percentile(distances[usable], [10, 90]).tolist()
     extent = float(np.linalg.norm(np.ptp(np.array(list(anchors.values())), axis=0)))
     if unit_cure and short > SCALE_MISMATCH * max(extent, 5.0):
         row = int(usable[distances[usable] >= short][0])

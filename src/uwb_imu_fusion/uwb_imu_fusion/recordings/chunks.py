@@ -108,6 +108,8 @@ def _joined(passes: list[Array]) -> Array:
 def _on_clock_of(imu_times: Array, range_times: Array) -> Array:
     """Tables that share no moment are on different clocks: run them side by side, as a live estimator meets them."""
     if len(imu_times) and len(range_times) and (range_times[0] > imu_times[-1] or range_times[-1] < imu_times[0]):
+        if range_times[0] == range_times[-1]:  # a clock that stands still
+            return np.linspace(imu_times[0], imu_times[-1], len(range_times), dtype=np.float64)
         shifted: Array = range_times - range_times[0] + imu_times[0]
         return shifted
     return range_times

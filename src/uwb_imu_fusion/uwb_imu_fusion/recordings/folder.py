@@ -10,6 +10,7 @@ import numpy as np
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.anchors import check_fit, load_anchors
 from uwb_imu_fusion.recordings.columns import IMU_COLUMNS, RANGE_COLUMNS, TRUTH_COLUMNS
+from uwb_imu_fusion.recordings.order import restore_order
 from uwb_imu_fusion.recordings.range_messages import DEFAULT_TAG
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.stamps import stamps_in_seconds
@@ -29,8 +30,10 @@ def read_folder(folder: Path, anchors_file: PathLike | None, configured_anchors:
         raise InputError(f"{folder} has no anchors.csv; add one with the columns anchor,x,y,z or give --anchors FILE")
 
     imu_table = read_table(imu_file, IMU_COLUMNS)
+    restore_order(imu_table)
     imu = _matrix(imu_table, None)
     range_table = read_table(ranges_file, RANGE_COLUMNS)
+    restore_order(range_table)
     ranges = _ranges(range_table, imu[:, IMU_STAMP])
     cure = "" if "range" in range_table.with_unit else "give metres, or name the column range_mm or range_cm"
     check_fit(ranges, anchors, str(ranges_file), str(anchors_file or "the parameter file"), cure, range_table.place)

@@ -77,7 +77,8 @@ def read_table(path: Path, columns: Sequence[Column], *, header: bool = True) ->
         if column.required and np.isnan(values).all():
             raise InputError(f"{table.place(0)}: the column {column.name} has no numbers, here or below")
         if unit and column.units:
-            values = values * column.units[unit]
+            with np.errstate(over="ignore"):  # wild values are the estimator's to count
+                values = values * column.units[unit]
             table.with_unit.add(column.name)
         table.values[column.name] = values
     return table

@@ -12,6 +12,8 @@ from uwb_imu_fusion.settings.estimation import EstimatorSettings, ImuSettings, U
 from uwb_imu_fusion.simulation.flights import FLIGHTS
 
 MAX_SAMPLES = 20_000_000  # of one sensor; the whole flight is held in memory
+MAX_LEVER_ARM = 100.0  # m
+MAX_TIME_OFFSET = 1e8  # s; a ROS stamp ends in 2038
 
 
 def _box_anchors() -> dict[str, Vector]:
@@ -65,6 +67,10 @@ class Scenario:
                 raise InputError(f"a simulation's {name} must be above 0, not {getattr(self, name)}")
         if self.duration * max(self.imu_rate, self.range_rate) > MAX_SAMPLES:
             raise InputError(f"a simulation holds at most {MAX_SAMPLES:,} samples of a sensor; shorten the duration")
+        if not abs(self.time_offset) <= MAX_TIME_OFFSET:
+            raise InputError(f"a simulation's time offset must be finite, and within {MAX_TIME_OFFSET:g} s")
+        if not all(abs(value) <= MAX_LEVER_ARM for arm in self.lever_arms.values() for value in arm):
+            raise InputError(f"a simulation's lever arm must be finite, and within {MAX_LEVER_ARM:g} m")
         if not self.anchors or not self.lever_arms:
             raise InputError("a simulation needs at least one anchor and one tag")
 

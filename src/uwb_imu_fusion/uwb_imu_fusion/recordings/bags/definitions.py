@@ -15,6 +15,7 @@ from rosbags.typesys.store import Typestore
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.bags.salvage import Topic
+from uwb_imu_fusion.recordings.range_types import OWN_TYPE
 from uwb_imu_fusion.textfiles import read_text
 
 _HEADER = "std_msgs/Header header"
@@ -23,10 +24,19 @@ _LINKTRACK = "uint8 role id, uint32 local_time system_time, float32 voltage"
 _LINKTRACK_FIX = "float32[3] pos_3d eop_3d vel_3d"
 _LINKTRACK_IMU = "float32[3] angle_3d, float32[4] quaternion, float32[3] imu_gyro_3d imu_acc_3d"
 
-# Type name -> its fields in order, each group a type and names. The package is whichever the bag names.
+# Type name -> its fields in order, each group a type and names. Without a package, it may be in any.
 _LAYOUTS = {
-    "RangeArray": f"{_HEADER}, Range[] ranges",
-    "Range": "string tag anchor, float64 range rx_power fp_power",
+    OWN_TYPE: f"{_HEADER}, Range[] ranges",
+    "uwb_imu_msgs/msg/Range": "string tag anchor, float64 range rx_power fp_power",
+    "RangeArray": "float32[] ranges, bool[] valid los",
+    "Tag2AnchorRanges": "string tag_id, float64 dist_t2a0 dist_t2a1 dist_t2a2 dist_t2a3",
+    "UWBMeas": "MeasuredAnchor[] measurements",
+    "MeasuredAnchor": f"string id, {_POINT} location, float64 dist",
+    "AnchorArray": f"{_HEADER}, Anchor[] anchors",
+    "Anchor": f"{_HEADER}, float64 x y z qf distance dist_qf",
+    "RTLSStick": f"{_HEADER}, uint16 id, uint32 t, {_POINT} pos mean, geometry_msgs/Vector3 hrp, uint8 noga nora, "
+    "RTLSRange[] ranges",
+    "RTLSRange": f"uint16 id, {_POINT} pos, float32 pr range mean var fpp rxp csn cmn, uint8 toc ra",
     "LinktrackNode2": "uint8 role id, float32 dis fp_rssi rx_rssi",
     "LinktrackNodeframe3": f"{_LINKTRACK}, LinktrackNode2[] nodes",
     "LinktrackNodeframe2": f"{_LINKTRACK}, {_LINKTRACK_FIX}, {_LINKTRACK_IMU}, LinktrackNode2[] nodes",
@@ -97,8 +107,8 @@ def _embedded(topic: Topic) -> Typestore:
 def _candidates(msgtype: str, folders: Sequence[str]) -> Iterator[Typestore | None]:
     yield types_with(msgtype, functools.partial(on_disk, folders=folders))
     yield types_with(msgtype)
-    # Some ROS 2 ports put a header before the fields of the original.
-    yield types_with(msgtype, lambda name: (text := _layout(name)) and f"{_HEADER}\n" * (name == msgtype) + text)
+    if not (_layout(msgtype) or _HEADER).startswith(_HEADER):  # some ROS 2 ports put one before the original's fields
+        yield types_with(msgtype, lambda name: (text := _layout(name)) and f"{_HEADER}\n" * (name == msgtype) + text)
     yield get_typestore(Stores.ROS2_HUMBLE)  # whose sensor_msgs/Range has no variance
 
 
@@ -111,7 +121,7 @@ def _fits(store: Typestore, msgtype: str, sample: bytes) -> bool:
 
 
 def _layout(msgtype: str) -> str | None:
-    layout = _LAYOUTS.get(msgtype.rpartition("/")[2])
+    layout = _LAYOUTS.get(msgtype) or _LAYOUTS.get(msgtype.rpartition("/")[2])
     groups = [group.split() for group in layout.split(",")] if layout else []
     return "".join(f"{kind} {name}\n" for kind, *names in groups for name in names) or None
 

@@ -83,3 +83,23 @@ def test_a_real_clock_offset_is_found_and_its_file_serves_fuse(shared, tmp_path)
     write_results(tmp_path, log, Settings())
     result = score(recording, fuse(recording, load_settings(tmp_path / "calibration.yaml"), observe=False).track)
     assert max(result.raw, result.aligned) < 0.5  # multilateration: 1.92 m raw, 1.02 m aligned
+
+
+def test_wild_readings_and_a_gap_do_not_mislead_the_search():
+    recording = simulate(Scenario(duration=35, imu_rate=100, time_offset=2.0))
+    recording.imu[500::97, 1:] = 1e308
+    log = calibrate(replace(recording, imu=recording.imu[np.r_[:800, 1200:3500]]))
+    assert log.final.time_offset.value == pytest.approx(2.0, abs=0.02)
+
+
+def test_an_offset_beyond_the_search_is_named():
+    log = calibrate(simulate(Scenario(duration=22, imu_rate=100, time_offset=-8.0)))
+    assert any("start -8.0 s and end -8.0 s" in warning for warning in log.warnings)
+
+
+def test_a_gyro_in_degrees_is_named_and_gives_no_offset():
+    recording = simulate(Scenario(duration=22, imu_rate=100))
+    recording.imu[:, 4:] = np.degrees(recording.imu[:, 4:])
+    log = calibrate(recording)
+    assert "imu_units" in log.final.warnings
+    assert log.final.time_offset.value == 0.0

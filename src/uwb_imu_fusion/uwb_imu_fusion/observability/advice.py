@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,9 @@ SETTLING = 3.0  # s from the start in which nothing counts as missing yet
 SPARSE = 4.0  # ranges a second
 MAX_NAMED = 4
 MAX_ALL_IN_VIEW = 12  # anchors; of more than these, some are expected to be out of reach
+
+_BAD_IMU = ("imu_invalid", "imu_stamps", "imu_units")
+_FEW_RANGES = ("clock_mismatch", "few_anchors", "no_ranges")
 
 
 class Situation(NamedTuple):
@@ -32,37 +35,46 @@ class Situation(NamedTuple):
     side_stated: bool  # the user has said on which side of coplanar anchors the drone is
 
 
-def advise(now: Situation) -> tuple[str, bool]:
-    """The advice, and whether all is healthy."""
+class Advice(NamedTuple):
+    text: str
+    healthy: bool = False
+    warned_as: Collection[str] = ()  # the keys of Estimate.warnings that name the same fault, or its cause
+
+
+def advise(now: Situation) -> Advice:
     if len(now.surveyed) and shape_of(now.surveyed).collinear:
-        return "the anchors are on one line (collinear), so there is no position: add or move one off it", False
+        return Advice("the anchors are on one line (collinear), so there is no position: add or move one off it")
     if now.elapsed < SETTLING and not now.quantities["position"].observable:
-        return "starting: waiting for IMU samples and ranges", True
+        return Advice("starting: waiting for IMU samples and ranges", healthy=True)
     if fault := _fault(now):
-        return fault, False
+        return fault
     if shape_of(now.heard).coplanar and not now.side_stated:
         mirror = "the anchors heard are coplanar, so the side of their plane is a guess: set uwb.drone_side"
-        return f"{mirror}; {_motion(now)}", False
-    return _motion(now), True
+        return Advice(f"{mirror}; {_motion(now)}", warned_as=["mirror_ambiguity"])
+    return Advice(_motion(now), healthy=True)
 
 
-def _fault(now: Situation) -> str | None:
+def _fault(now: Situation) -> Advice | None:
     if not now.has_imu:
-        return "no IMU samples arrive: check the IMU and its driver"
+        return Advice("no IMU samples arrive: check the IMU and its driver", warned_as=_BAD_IMU)
     if not now.has_position:
-        return "there is no position yet: check that three anchors off one line are heard, and their ids and positions"
+        cure = "check that three anchors off one line are heard, and their ids and positions"
+        return Advice(f"there is no position yet: {cure}", warned_as=(*_BAD_IMU, *_FEW_RANGES, "no_fix"))
     placed = now.quantities["position"].observable
     if 0.0 < now.range_rate < SPARSE and not placed:
-        return f"too few ranges are usable ({now.range_rate:.1f} a second): raise the radio's rate or check its reach"
+        cure = "raise the radio's rate or check its reach"
+        return Advice(f"too few ranges are usable ({now.range_rate:.1f} a second): {cure}", warned_as=_FEW_RANGES)
     if not now.conditions["C1"].met:
         cause = "the anchors heard are on one line" if len(now.heard) > 2 else "fewer than three anchors are heard"
-        return f"{cause}; {_absent(now)}"
+        return Advice(f"{cause}; {_absent(now)}", warned_as=_FEW_RANGES)
     if not now.conditions["C2"].met:
-        return "the anchors heard and the antenna are coplanar: leave the anchors' plane, or mount an anchor out of it"
+        cure = "leave the anchors' plane, or mount an anchor out of it"
+        return Advice(f"the anchors heard and the antenna are coplanar: {cure}")
     if (now.silent or now.suspect) and (len(now.surveyed) <= MAX_ALL_IN_VIEW or not placed):
-        return _absent(now)
+        return Advice(_absent(now), warned_as=_FEW_RANGES if now.silent else ["suspect_anchors"])
     if not placed:
-        return "the anchors fix the position poorly here: fly in among them, or spread them out, also in height"
+        cure = "fly in among them, or spread them out, also in height"
+        return Advice(f"the anchors fix the position poorly here: {cure}")
     return None
 
 

@@ -71,6 +71,7 @@ class Assessment:
     anchors_heard: tuple[str, ...]
     advice: str
     healthy: bool  # false when the advice names a fault, and not just a motion that would teach the filter more
+    warned: bool = False  # the filter's own warnings name that fault too
 
     @property
     def observable(self) -> dict[str, bool]:

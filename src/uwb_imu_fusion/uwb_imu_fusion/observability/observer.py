@@ -100,7 +100,11 @@ class Observer:
             has_position=placed is not None,
             side_stated=self._settings.uwb.drone_side in ("above", "below"),
         )
-        return Assessment(stamp, bins * BIN, conditions, rank, smallest, quantities, tuple(heard), *advise(situation))
+        advice, healthy, warned_as = advise(situation)
+        warned = estimate is not None and any(key in estimate.warnings for key in warned_as)
+        return Assessment(
+            stamp, bins * BIN, conditions, rank, smallest, quantities, tuple(heard), advice, healthy, warned
+        )
 
     def _signals(self, stamp: float, estimate: Estimate | None) -> tuple[Signal, Signal]:
         """Specific force and angular rate in whole bins, or one row of zeros if there are too few samples."""

@@ -7,17 +7,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate, Scalar
 from uwb_imu_fusion.offline import constants
 from uwb_imu_fusion.offline.constants import AXES, RANGE_BIAS, TIME_OFFSET, Calibration, Key, prior_of
 from uwb_imu_fusion.offline.fusing import Progress, fuse
-from uwb_imu_fusion.offline.offset_search import Found, search_offset
-from uwb_imu_fusion.offline.passes import Pass, part_of
+from uwb_imu_fusion.offline.offset_search import REACH, Found, search_offset
+from uwb_imu_fusion.offline.passes import Pass, part_of, stretches_of
 from uwb_imu_fusion.offline.smoothing import smoothed_track
 from uwb_imu_fusion.recordings import Recording
-from uwb_imu_fusion.recordings.chunks import stretches
 from uwb_imu_fusion.results.log import RunLog
+from uwb_imu_fusion.samples import IMU_STAMP
 from uwb_imu_fusion.settings.estimation import EstimatorSettings, TimeOffsetSettings
 
 MAX_ROUNDS = 6
@@ -35,9 +34,9 @@ def calibrate(
 ) -> RunLog:
     """The log's last estimate holds the calibration, its warnings what is undetermined, and its track is smoothed."""
     settings = settings or EstimatorSettings()
-    parts = stretches(recording)
+    parts = stretches_of(recording, settings)
     if not parts:
-        raise InputError("the recording has no usable IMU samples; check their stamps and values")
+        return fuse(recording, settings, progress=progress)  # whose warnings say what is wrong with the IMU
     longest = max(parts, key=lambda part: len(part.imu))  # those of a looped bag are the same data again
     given = settings.time_offset
     found = search_offset(longest, settings) if given.sigma else Found(given.initial, False, [])
@@ -49,9 +48,12 @@ def calibrate(
     in_step = replace(settings, time_offset=replace(given, initial=best[TIME_OFFSET].value))
     log = fuse(recording, in_step, progress=part_of(progress, 0.7, 0.8))
     assert log.final is not None
-    if len(log.track):
-        log.replace_track(smoothed_track(parts, constants.as_priors(settings, best), part_of(progress, 0.8, 1.0)))
+    if not len(log.track):
+        return log  # no other flight would help
+    log.replace_track(smoothed_track(parts, constants.as_priors(settings, best), part_of(progress, 0.8, 1.0)))
     remarks = [*found.remarks, *_undetermined(vague, best, log.final)]
+    if TIME_OFFSET in vague:
+        remarks += _beyond_reach(longest)
     if not settled:
         remarks.append("the calibration did not settle, so its sigmas are widened; check the anchors' positions")
     warnings = log.final.warnings | {f"calibration {index}": text for index, text in enumerate(remarks)}
@@ -92,6 +94,19 @@ def _iterate(stretch: Recording, settings: EstimatorSettings, progress: Progress
 
 def _is_vague(key: Key, found: Scalar, prior: Scalar) -> bool:
     return key[0] in VAGUE and prior.sigma > 0 and found.sigma > VAGUE[key[0]] * prior.sigma
+
+
+def _beyond_reach(stretch: Recording) -> list[str]:
+    """A remark if the IMU's stamps both start and end further from the ranges' than the search goes."""
+    if not len(stretch.ranges):
+        return []
+    first, last = stretch.imu[[0, -1], IMU_STAMP] - stretch.ranges.rows["stamp"][[0, -1]]
+    if min(first, last) > REACH or max(first, last) < -REACH:
+        return [
+            f"the IMU's stamps start {first:+.1f} s and end {last:+.1f} s from the ranges'; if that is the time "
+            "offset, it is beyond the search: take it off the IMU's stamps, or for a bag set bag.stamps to received"
+        ]
+    return []
 
 
 def _undetermined(vague: list[Key], best: Calibration, final: Estimate) -> list[str]:

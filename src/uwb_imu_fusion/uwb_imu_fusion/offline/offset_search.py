@@ -7,6 +7,7 @@ for the heading and the lever arm, in which it is linear. So each offset of a gr
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ SHORTEST = 8.0  # s of ranges that every offset must explain
 MAX_SILENCE = 0.6  # s between a link's ranges, beyond which they show no acceleration
 ARM_SIGMA = 0.2  # m
 CLEAR, CLEAR_SHARE = 8.0, 0.04  # log odds, and share of the best one's, by which an offset must beat the given one
+MAX_READING = 100.0  # m/s^2 or rad/s
+MAX_GAP = 0.5  # s without IMU samples, across which the attitude cannot be followed
 APART = 1.0  # s; the width of one valley
 
 
@@ -49,8 +52,8 @@ def search_offset(stretch: Recording, settings: EstimatorSettings) -> Found:
     offsets, misfits = _landscape(stretch, settings)
     remarks = []
     if not len(offsets) or offsets[-1] < REACH - STEP:
-        extent = f"only within {offsets[-1]:.1f} s" if len(offsets) else "not at all"
-        remarks.append(f"a large time offset was sought {extent}; record for {SHORTEST + 2 * REACH:.0f} s or more")
+        extent = f"sought only within {offsets[-1]:.1f} s" if len(offsets) else "not sought"
+        remarks.append(f"a large time offset was {extent}; record for {SHORTEST + 2 * REACH:.0f} s without a gap")
     if not len(offsets):
         return Found(given, False, remarks)
     margin = CLEAR - CLEAR_SHARE * misfits.min()
@@ -65,15 +68,28 @@ def search_offset(stretch: Recording, settings: EstimatorSettings) -> Found:
 
 
 def _landscape(stretch: Recording, settings: EstimatorSettings) -> tuple[Array, Array]:
-    """Offsets, and the negative log likelihood of each."""
-    stamps = stretch.imu[:, IMU_STAMP]
-    times = np.arange(stamps[0], stamps[-1], STEP)
-    reach = min(round(REACH / STEP), int((len(times) - SHORTEST / STEP) / 2))
+    """Offsets, and the negative log likelihood of each, from the runs of IMU samples that allow the widest search."""
+    limits = MAX_READING / np.repeat([settings.imu.accel_scale, settings.imu.gyro_scale], 3)
+    imu = stretch.imu[(np.abs(stretch.imu[:, 1:]) < limits).all(axis=1)]
+    runs = np.split(imu, np.flatnonzero(np.diff(imu[:, IMU_STAMP]) > MAX_GAP) + 1) if len(imu) else []
+    grids = [np.arange(run[0, IMU_STAMP], run[-1, IMU_STAMP], STEP) for run in runs]
+    spare = [int((len(times) - SHORTEST / STEP) / 2) for times in grids]
+    reach = min(round(REACH / STEP), max(spare, default=0))
     if reach < 1:
         return np.zeros(0), np.zeros(0)
+    track = _rough_track(stretch, settings)
+    misfits = np.zeros(2 * reach + 1)
+    for run, times, room in zip(runs, grids, spare, strict=True):
+        if room >= reach and len(track):
+            position = _resampled(times + settings.time_offset.initial, track[:, 0], track[:, 1:])
+            misfits += _misfits(replace(stretch, imu=run), settings.imu, times, position, reach)
+    return np.arange(-reach, reach + 1, dtype=np.float64) * STEP, misfits
+
+
+def _misfits(stretch: Recording, units: ImuSettings, times: Array, position: Array, reach: int) -> Array:
+    """For each shift of up to `reach` steps either way."""
     shifts = np.arange(-reach, reach + 1)
-    attitude, acceleration = _inertial(stretch.imu, times, settings.imu)
-    position = _rough_track(stretch, settings, times)
+    attitude, acceleration = _inertial(stretch.imu, times, units)
     links = list(_links(stretch, times, position))
     pieces = np.array_split(
         np.arange(reach, len(times) - reach), max(1, round((len(times) - 2 * reach) * STEP / PIECE))
@@ -95,13 +111,13 @@ def _landscape(stretch: Recording, settings: EstimatorSettings) -> tuple[Array, 
                     if link.tag == tag
                 ]
                 misfits += _misfit(shifted, *map(np.array, zip(*own, strict=True)))
-    return np.asarray(shifts * STEP, np.float64), misfits / len(BLURS)
+    return misfits / len(BLURS)
 
 
 def _inertial(imu: Array, times: Array, units: ImuSettings) -> tuple[Array, Array]:
     """Rotation matrices and accelerations in a level frame of unknown heading, from the IMU alone."""
     stamps = imu[:, IMU_STAMP]
-    scaled = (imu * np.repeat([0.0, units.accel_scale, units.gyro_scale], [1, 3, 3])).clip(-100.0, 100.0)
+    scaled = imu * np.repeat([0.0, units.accel_scale, units.gyro_scale], [1, 3, 3])
     sums = np.cumsum(scaled * np.diff(stamps, prepend=stamps[0])[:, None], axis=0)
     edges = np.append(times, times[-1] + STEP) - STEP / 2
     means = np.diff(_resampled(edges, stamps, sums), axis=0) / STEP
@@ -118,13 +134,11 @@ def _inertial(imu: Array, times: Array, units: ImuSettings) -> tuple[Array, Arra
     return level @ turns, np.einsum("nij,nj->ni", level, force - gravity)
 
 
-def _rough_track(stretch: Recording, settings: EstimatorSettings, times: Array) -> Array:
-    """The position on the UWB clock. The ranges hold it well enough for lines of sight, whatever the offset."""
-    parts = [np.column_stack([part["stamp"], part["position"]]) for part in Pass(stretch, settings).motions()]
-    track = np.concatenate(parts)
-    if not len(track):
-        return np.zeros((len(times), 3))
-    return _resampled(times + settings.time_offset.initial, track[:, 0], track[:, 1:])
+def _rough_track(stretch: Recording, settings: EstimatorSettings) -> Array:
+    """Rows of stamp and position. The ranges hold them well enough for lines of sight, whatever the offset."""
+    run = Pass(stretch, settings)
+    track = np.concatenate([np.column_stack([part["stamp"], part["position"]]) for part in run.motions()])
+    return track[:0] if "imu_units" in run.estimate().warnings else track  # such an IMU fits some offset by chance
 
 
 def _links(stretch: Recording, times: Array, position: Array) -> Iterator[_Link]:

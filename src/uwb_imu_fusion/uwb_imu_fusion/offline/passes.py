@@ -13,8 +13,9 @@ from scipy.spatial.transform import Rotation
 from uwb_imu_fusion.estimate import Estimate, Phase, Scalar
 from uwb_imu_fusion.offline.fusing import Progress, mounted_estimator
 from uwb_imu_fusion.recordings import Recording
+from uwb_imu_fusion.recordings.chunks import stretches
 from uwb_imu_fusion.samples import IMU_STAMP
-from uwb_imu_fusion.settings.estimation import EstimatorSettings, InitialHeadingSettings
+from uwb_imu_fusion.settings.estimation import MAX_TAGS, EstimatorSettings, InitialHeadingSettings
 
 BLOCK = 4000  # IMU rows at a time, which bounds the memory
 USEFUL_HEADING = 0.5  # rad
@@ -72,6 +73,17 @@ class Pass:
         found = estimate.time_offset
         value = self._offset + (-found.value if self._backward else found.value)
         return replace(estimate, time_offset=Scalar(value, found.sigma))
+
+
+def stretches_of(recording: Recording, settings: EstimatorSettings) -> list[Recording]:
+    """What passes can run over. Of too many tags these hold the filter's choice, which would differ by direction."""
+    ranges = recording.ranges
+    if len({*settings.lever_arm.tags, *ranges.tags}) > MAX_TAGS:
+        surveyed = np.isin(ranges.anchors, list(recording.anchors))[ranges.rows["anchor"]]
+        heard = [ranges.tags[tag] for tag in dict.fromkeys(ranges.rows["tag"][surveyed].tolist())]
+        kept = list(dict.fromkeys([*settings.lever_arm.tags, *heard]))[:MAX_TAGS]
+        recording = replace(recording, ranges=ranges[np.isin(ranges.tags, kept)[ranges.rows["tag"]]])
+    return stretches(recording)
 
 
 def part_of(progress: Progress | None, start: float, end: float) -> Progress | None:

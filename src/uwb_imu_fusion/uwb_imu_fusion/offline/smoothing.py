@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from uwb_imu_fusion.offline import constants, joining
 from uwb_imu_fusion.offline.fusing import Progress, fuse
-from uwb_imu_fusion.offline.passes import Pass, part_of
+from uwb_imu_fusion.offline.passes import Pass, part_of, stretches_of
 from uwb_imu_fusion.recordings import Recording
-from uwb_imu_fusion.recordings.chunks import stretches
 from uwb_imu_fusion.recordings.stamps import usual_step
 from uwb_imu_fusion.results.log import TRACK, RunLog
 from uwb_imu_fusion.samples import IMU_STAMP, Array
@@ -26,7 +25,7 @@ def smooth(
     """As `fuse`, but each pose of the track rests on what came after it too."""
     settings = settings or EstimatorSettings()
     log = fuse(recording, settings, progress=part_of(progress, 0.0, 0.3))
-    parts = stretches(recording)
+    parts = stretches_of(recording, settings)
     if log.final is None or not len(log.track) or not parts:
         return log
     log.replace_track(np.empty(0, TRACK))  # frees its memory
@@ -39,7 +38,7 @@ def smooth(
 def smoothed_track(
     parts: Sequence[Recording], settings: EstimatorSettings, progress: Progress | None
 ) -> NDArray[np.void]:
-    """TRACK rows for the `stretches` of a recording, given settings that hold its calibration."""
+    """TRACK rows for the stretches of a recording, given settings that hold its calibration."""
     tracks = []
     for index, stretch in enumerate(parts):
         stamps = stretch.imu[:, IMU_STAMP]

@@ -119,4 +119,4 @@ class RunLog:
         standing = self.final.warnings if self.final else {}
         raised = [text if key in standing else f"earlier: {text}" for key, text in self._raised_warnings.items()]
         last = self._assessments.newest
-        return self._given_warnings + raised + ([last.advice] if last and not last.healthy else [])
+        return self._given_warnings + raised + ([last.advice] if last and not (last.healthy or last.warned) else [])

@@ -12,11 +12,14 @@ from tf2_msgs.msg import TFMessage
 from uwb_imu_msgs.msg import FilterState, RangeArray
 
 from scoring import score
+from uwb_imu_fusion.nodes.graphs.descriptions import Options, drone_graph
 from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector, set_time
 from uwb_imu_fusion.offline import calibrate
 from uwb_imu_fusion.recordings import load_recording, write_recording
 from uwb_imu_fusion.recordings.bags.writing import write_bag
 from uwb_imu_fusion.results import write_calibration
+from uwb_imu_fusion.settings import Settings
+from uwb_imu_fusion.settings.files import load_settings
 from uwb_imu_fusion.simulation import Scenario, simulate
 
 
@@ -55,8 +58,13 @@ def test_replay_reads_a_bag_and_records_one_that_holds_everything(network, tmp_p
     recording = simulate(Scenario(duration=8.0))
     write_bag(tmp_path / "in.mcap", recording)
     out = tmp_path / "out.mcap"
-    replay = network.command("replay", tmp_path / "in.mcap", "--rate", "1000", "--record", out, "--out", tmp_path)
+    options = ("--imu-topic", "/imu/data_raw", "--range-topic", "/uwb/r*", "--rate", "1000", "--out", tmp_path)
+    replay = network.command("replay", tmp_path / "in.mcap", *options, "--record", out)
     assert replay.wait() == 0, replay.output
+    saved = load_settings(tmp_path / "config.yaml")  # fit for another run, and for a real flight
+    assert (saved.bag.imu_topic, saved.bag.range_topics) == ("/imu/data_raw", ("/uwb/r*",))
+    assert (saved.bag.record, saved.output.directory, saved.playback) == ("", "", Settings().playback)
+    assert [node.name for node in drone_graph(saved, Options()).nodes] == ["fusion", "monitor"]
     with AnyReader([out]) as reader:
         counts = {name: topic.msgcount for name, topic in reader.topics.items()}
         assert all(reader.deserialize(data, link.msgtype) for link, _, data in reader.messages())

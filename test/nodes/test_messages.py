@@ -2,11 +2,17 @@ import math
 from dataclasses import asdict, replace
 
 import numpy as np
+import pytest
 from rclpy.serialization import deserialize_message, serialize_message
 from uwb_imu_msgs import msg
+from visualization_msgs.msg import Marker, MarkerArray
 
 from uwb_imu_fusion.estimate import AnchorStatus, Estimate, Phase, Scalar, Triple
-from uwb_imu_fusion.nodes.messages.objects import fill_filter_state, from_filter_state, from_range_array, to_range_array
+from uwb_imu_fusion.nodes.messages.filter_state import StateReader, StateWriter
+from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector, to_range_array
+from uwb_imu_fusion.nodes.messages.scene import GREEN, GREY, RED, Scene
+from uwb_imu_fusion.nodes.messages.wire import read_ranges
+from uwb_imu_fusion.observability import Observer
 from uwb_imu_fusion.samples import Range
 
 
@@ -37,23 +43,90 @@ ESTIMATE = Estimate(
 )
 
 
-def over_the_wire(message):
-    return deserialize_message(serialize_message(message), type(message))
+NAMES = ["x" * length for length in range(9)] + ["drône"]  # every padding
 
 
-def test_a_reused_filter_state_carries_the_whole_estimate():
-    message = msg.FilterState()
-    for estimate in (ESTIMATE, replace(ESTIMATE, lever_arms={}, anchors={}, drops={}, warnings={}), ESTIMATE):
-        fill_filter_state(message, estimate)
-        np.testing.assert_equal(asdict(from_filter_state(over_the_wire(message))), asdict(estimate))
+def as_ros_reads(message):
+    """Field by field, by name."""
+
+    def vectors(name):
+        return Triple(get_vector(getattr(message, name)), get_vector(getattr(message, f"{name}_sigma")))
+
+    return Estimate(
+        stamp=get_time(message.header.stamp),
+        phase=Phase(message.phase),
+        orientation=(*get_vector(message.orientation), message.orientation.w),
+        orientation_sigma=get_vector(message.orientation_sigma),
+        position_covariance=message.position_covariance.reshape(3, 3),
+        lever_arms={arm.tag: Triple(get_vector(arm.value), get_vector(arm.sigma)) for arm in message.lever_arms},
+        time_offset=Scalar(message.time_offset, message.time_offset_sigma),
+        range_bias=Scalar(message.range_bias, message.range_bias_sigma),
+        anchors={
+            a.id: AnchorStatus(
+                get_vector(a.position) if a.surveyed else None,
+                *(a.used, a.rejected, Scalar(a.bias, a.bias_sigma), a.residual, a.age, a.suspect),
+            )
+            for a in message.anchors
+        },
+        resets=message.resets,
+        drops={drop.reason: drop.count for drop in message.drops},
+        warnings={warning.key: warning.text for warning in message.warnings},
+        **{name: vectors(name) for name in ("position", "velocity", "accel_bias", "gyro_bias")},
+    )
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_filter_states_are_written_and_read_as_ros_does(name):
+    first = ESTIMATE.anchors["1"]
+    renamed = replace(
+        ESTIMATE,
+        lever_arms={name: triple(70.0)},
+        anchors={name: first, **ESTIMATE.anchors},
+        drops={name: 1, "b": 2},
+        warnings={name: name, "b": "text"},
+    )
+    updated = replace(ESTIMATE, anchors=ESTIMATE.anchors | {"1": replace(first, suspect=False)})
+    empty = replace(ESTIMATE, lever_arms={}, anchors={}, drops={}, warnings={})
+    writer, reader = StateWriter("map", name), StateReader()
+    for estimate in (ESTIMATE, ESTIMATE, updated, empty, renamed, ESTIMATE):
+        data = writer.write(estimate, (7, 8))
+        message = deserialize_message(data, msg.FilterState)
+        assert (message.header.frame_id, message.child_frame_id) == ("map", name)
+        assert (message.imu_received, message.ranges_received) == (7, 8)
+        np.testing.assert_equal(asdict(as_ros_reads(message)), asdict(estimate))
+        for source in (data, serialize_message(message)):
+            read, received = reader.read(source)
+            np.testing.assert_equal((asdict(read), received), (asdict(estimate), (7, 8)))
+
+
+def test_the_scene_follows_each_change_of_the_anchors():
+    scene, assessment, first = Scene("hall"), Observer().assess(), ESTIMATE.anchors["1"]
+    heard = replace(first, suspect=False)
+    looks = [(first, RED), (heard, GREEN), (replace(heard, age=math.inf, position=(4.0, 5.0, 6.0)), GREY)]
+    for turn, names in ((0, NAMES), (0, NAMES), (1, NAMES), (1, ["four", *NAMES[1:]]), (0, []), (2, NAMES[::-1])):
+        chosen = [looks[(number + turn) % 3] for number in range(len(names))]
+        estimate = replace(ESTIMATE, anchors={name: status for name, (status, _) in zip(names, chosen, strict=True)})
+        spheres, *markers = deserialize_message(scene.markers(estimate, assessment), MarkerArray).markers
+        labels, others = markers[: len(names)], markers[len(names) :]
+        assert spheres.action == (Marker.ADD if names else Marker.DELETE)
+        assert [get_vector(point) for point in spheres.points] == [status.position for status, _ in chosen]
+        assert [(label.id, label.text) for label in labels] == list(enumerate(names))
+        assert [label.pose.position.x for label in labels] == [status.position[0] for status, _ in chosen]
+        for colours in (spheres.colors, [label.color for label in labels]):
+            assert [colour.r for colour in colours] == pytest.approx([colour.r for _, colour in chosen])
+        assert [marker.ns for marker in others] == ["status", "ranges", "lever_arm", "covariance"]
+        assert get_vector(others[-1].pose.position) == ESTIMATE.position.value
 
 
 def test_the_phases_have_the_same_numbers():
     assert {phase.name: getattr(msg.FilterState, f"PHASE_{phase.name}") for phase in Phase} == Phase.__members__
 
 
-def test_ranges_keep_their_ids_and_unset_powers_are_unknown():
-    ranges = [Range(5.25, "0x1A2B", "007", 3.5, -80.0, -82.0), Range(5.25, "0x1A2B", "12", 4.5)]
-    np.testing.assert_equal(from_range_array(over_the_wire(to_range_array(ranges))), ranges)
-    [unset] = from_range_array(msg.RangeArray(ranges=[msg.Range(anchor="1", range=2.0)]))
+@pytest.mark.parametrize("name", NAMES)
+def test_ranges_keep_their_ids_and_unset_powers_are_unknown(name):
+    ranges = [Range(5.25, name, "007", 3.5, -80.0, -82.0), Range(5.25, "0x1A2B", name, 4.5)]
+    message = to_range_array(ranges)
+    message.header.frame_id = name
+    np.testing.assert_equal(read_ranges(serialize_message(message)), ranges)
+    [unset] = read_ranges(serialize_message(msg.RangeArray(ranges=[msg.Range(anchor="1", range=2.0)])))
     assert math.isnan(unset.rx_power) and math.isnan(unset.fp_power)

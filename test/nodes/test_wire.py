@@ -4,12 +4,12 @@ import struct
 
 import numpy as np
 import pytest
-from nav_msgs.msg import Odometry
+from nav_msgs.msg import Odometry, Path
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import Imu
 
 from uwb_imu_fusion.estimate import MOTION
-from uwb_imu_fusion.nodes.messages import wire
+from uwb_imu_fusion.nodes.messages import cdr, wire
 from uwb_imu_fusion.nodes.messages.objects import get_vector, set_quaternion, set_vector
 from uwb_imu_fusion.samples import ImuSample
 
@@ -80,8 +80,19 @@ def test_odometry_is_read_and_written_as_ros_does(world, body):
     assert read == motion
 
 
+@pytest.mark.parametrize("frame", FRAMES)
+def test_a_path_holds_its_newest_poses(frame):
+    writer = wire.PathWriter(frame, 3)
+    for step in range(5):
+        writer.add(step + 0.5, (step, 1.0, 2.0, 0.0, 0.6, 0.0, 0.8))
+    path = deserialize_message(writer.write(), Path)
+    assert {item.header.frame_id for item in (path, *path.poses)} == {frame} and path.header == path.poses[-1].header
+    poses = [(p.header.stamp.sec, *get_vector(p.pose.position), p.pose.orientation.w) for p in path.poses]
+    assert poses == [(step, step, 1.0, 2.0, 0.8) for step in (2, 3, 4)]
+
+
 @pytest.mark.parametrize(
     ("stamp", "parts"), [(0.9999999999, (1, 0)), (-0.25, (-1, 750_000_000)), (1e300, (2**31 - 1, 0))]
 )
 def test_stamps_split_into_a_valid_ros_time(stamp, parts):
-    assert wire.split_stamp(stamp) == parts
+    assert cdr.split_stamp(stamp) == parts

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from uwb_imu_fusion.cli.graph_options import mavros_option, namespace_option, rate_option, record_option, rviz_option
-from uwb_imu_fusion.cli.options import PATH, anchors_option, config_option, out_option
+from uwb_imu_fusion.cli.options import PATH, anchors_option, config_option, out_option, topic_options, with_topics
 
 
 @click.command("replay")
@@ -16,6 +16,7 @@ from uwb_imu_fusion.cli.options import PATH, anchors_option, config_option, out_
 @out_option(required=False)
 @anchors_option
 @config_option
+@topic_options
 @record_option
 @rviz_option
 @namespace_option
@@ -26,6 +27,8 @@ def command(
     out_dir: Path | None,
     anchors_file: Path | None,
     config_files: tuple[Path, ...],
+    imu_topic: str | None,
+    range_topics: tuple[str, ...],
     record: Path | None,
     rviz: bool,
     namespace: str,
@@ -39,6 +42,6 @@ def command(
     from uwb_imu_fusion.nodes.graphs.supervisor import supervise
     from uwb_imu_fusion.settings.files import load_settings
 
-    settings = load_settings(*config_files)
+    settings = with_topics(load_settings(*config_files), imu_topic, range_topics)
     options = Options(anchors_file, record, rviz, namespace, mavros)
     return supervise(replay_graph(settings, options, out=out_dir, rate=rate, recording=path))

@@ -12,7 +12,8 @@ from rclpy.qos import QoSProfile
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.nodes.core import topics
 from uwb_imu_fusion.nodes.core.base import BaseNode, Health
-from uwb_imu_fusion.nodes.messages import wire
+from uwb_imu_fusion.nodes.core.inbox import waiting
+from uwb_imu_fusion.nodes.messages import cdr
 from uwb_imu_fusion.recordings.bags.choosing import IMU_TYPE
 from uwb_imu_fusion.recordings.bags.definitions import on_disk, types_with
 from uwb_imu_fusion.recordings.bags.writing import FRAMES_TYPE, BagWriter
@@ -66,11 +67,11 @@ class BagRecorderNode(BaseNode):
         if not self._playing:
             self._time = self.get_clock().now().nanoseconds / 1e9 or None  # simulated time is 0 until /clock comes
         elif delay is not None:  # playback may run at any rate, and the bag should play at the flight's own
-            self._time = wire.read_stamp(data) + delay
+            self._time = cdr.read_stamp(data) + delay
         self._early.append((topic, data))
         if self._time is not None:
-            for waiting, message in self._early:
-                self._write(waiting, self._time, message)
+            for name, message in self._early:
+                self._write(name, self._time, message)
             self._early.clear()
 
     def _write(self, topic: str, time: float, data: bytes) -> None:
@@ -84,8 +85,8 @@ class BagRecorderNode(BaseNode):
 
     def close(self) -> None:
         for subscription in self.subscriptions:
-            while subscription.raw and (taken := subscription.handle.take_message(subscription.msg_type, True)):
-                subscription.callback(taken[0])
+            for data, _ in waiting(subscription) if subscription.raw else ():
+                subscription.callback(data)
         if self._failure:
             raise InputError(self._failure)
         try:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,23 +14,25 @@ from uwb_imu_msgs.msg import FilterState, RangeArray
 from visualization_msgs.msg import MarkerArray
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.estimate import Estimate, Phase
+from uwb_imu_fusion.estimate import Phase
 from uwb_imu_fusion.estimation import Estimator
 from uwb_imu_fusion.nodes.core import topics
 from uwb_imu_fusion.nodes.core.base import BaseNode, Health, Watchdog
+from uwb_imu_fusion.nodes.core.inbox import waiting
 from uwb_imu_fusion.nodes.messages import radio_anchors, wire
-from uwb_imu_fusion.nodes.messages.objects import fill_filter_state, from_range_array, phase_label
+from uwb_imu_fusion.nodes.messages.filter_state import StateWriter
+from uwb_imu_fusion.nodes.messages.objects import phase_label
+from uwb_imu_fusion.nodes.parts.backlog import Backlog
+from uwb_imu_fusion.nodes.parts.compiling import load_estimator
 from uwb_imu_fusion.nodes.parts.frames import follow_mounting
 from uwb_imu_fusion.nodes.parts.heading import HeadingInputs
 from uwb_imu_fusion.nodes.parts.readiness import ReadinessPublisher
 from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
 from uwb_imu_fusion.results import write_calibration
-from uwb_imu_fusion.samples import Anchors
 from uwb_imu_fusion.settings.devices import check_anchor_source
 from uwb_imu_fusion.settings.estimation import InitialHeadingSettings
 from uwb_imu_fusion.transforms import Pose, body_axis
 
-SLOW_START = 4.0  # s; loading the kernels from the cache takes far less
 STATE_PERIOD = 0.1  # s of IMU time
 IDLE_PERIOD = 0.25  # s; the state is also published while the IMU is silent
 
@@ -42,13 +43,15 @@ class FusionNode(BaseNode):
         anchors = anchors_from(self.settings.anchors)
         if not anchors:
             check_anchor_source(self.settings.uwb_driver)
-        self._estimator = self._load_estimator(anchors)  # before the subscriptions, so that no samples queue up
+        # This comes before the subscriptions, so that no samples queue up. The initial heading waits for the mounting.
+        unheaded = replace(self.settings, initial_heading=InitialHeadingSettings())
+        self._estimator = load_estimator(lambda: Estimator(anchors, unheaded), self.get_logger().info)
 
         frames = self.settings.frames
         self._writer = wire.OdometryWriter(frames.world, frames.imu)
         self._restamp = self.settings.output.clock == "uwb"
-        self._state = FilterState(child_frame_id=frames.imu)
-        self._state.header.frame_id = frames.world
+        self._state_writer = StateWriter(frames.world, frames.imu)
+        self._estimate = self._estimator.estimate()  # as last published
         self._state_stamp = -math.inf
         self._idle = True
         self._imu_count = self._range_count = self._handled = self._odometry_count = 0
@@ -63,33 +66,42 @@ class FusionNode(BaseNode):
         self._odometry = self.create_publisher(Odometry, topics.ODOMETRY, outputs)
         self._filter_state = self.create_publisher(FilterState, topics.FILTER_STATE, outputs)
         self._progress = self.create_publisher(UInt64MultiArray, topics.PROGRESS, topics.LATCHED) if lossless else None
-        imu = self.create_subscription(Imu, topics.IMU, self._on_imu, inputs, raw=True)
-        ranges = self.create_subscription(RangeArray, topics.RANGES, self._on_ranges, inputs)
-        self._imu_watchdog, self._range_watchdog = Watchdog(imu, self.settings), Watchdog(ranges, self.settings)
+        self._imu = self.create_subscription(
+            Imu, topics.IMU, self._answer if lossless else self._on_imu, inputs, raw=True
+        )
+        self._ranges = self.create_subscription(RangeArray, topics.RANGES, self._on_ranges, inputs, raw=True)
+        self._imu_watchdog = Watchdog(self._imu, self.settings)
+        self._range_watchdog = Watchdog(self._ranges, self.settings)
+        self._backlog = Backlog()
         self._anchors = dict(anchors)
         self._anchor_problems: dict[str, str] = {}
         if not anchors:
-            self.create_subscription(MarkerArray, radio_anchors.TOPIC, self._on_anchors, topics.LATCHED)
+            self.create_subscription(MarkerArray, topics.RADIO_ANCHORS, self._on_anchors, topics.LATCHED)
         self.create_service(Trigger, "~/reset", self._reset)
         self.create_service(Trigger, "~/save_calibration", self._save_calibration)
         self.every(IDLE_PERIOD, self._publish_state_if_idle)
         self._report_progress()
-
-    def _load_estimator(self, anchors: Anchors) -> Estimator:
-        text = "compiling the filter; this can take a minute, and later starts reuse the result"
-        notice = threading.Timer(SLOW_START, lambda: self.get_logger().info(text))
-        notice.start()
-        try:
-            # The initial heading is stated once the mounting is known.
-            return Estimator(anchors, replace(self.settings, initial_heading=InitialHeadingSettings()))
-        finally:
-            notice.cancel()
 
     def _on_mounting(self, mounting: Pose) -> None:
         self._feed.mount(mounting)
         self._heading.mount(body_axis(mounting))
 
     def _on_imu(self, data: bytes) -> None:
+        """Answer this sample and all that wait behind it; or, if the node has fallen behind, only the newest."""
+        if queued := waiting(self._imu):
+            for ranges, _ in waiting(self._ranges):  # or the IMU would run ahead, and they would come too late
+                self._on_ranges(ranges)
+            take = self._filter_only if self._backlog.sheds(queued) else self._answer
+            for newer, _ in queued:
+                take(data)
+                data = newer
+        self._answer(data)
+
+    def _filter_only(self, data: bytes) -> None:
+        self._imu_count += 1
+        self._estimator.add_imu(wire.read_imu(data))
+
+    def _answer(self, data: bytes) -> None:
         sample = wire.read_imu(data)
         self._imu_count += 1
         motion = self._estimator.add_imu(sample)
@@ -99,16 +111,17 @@ class FusionNode(BaseNode):
             self._odometry_count += 1
         if abs(sample.stamp - self._state_stamp) >= STATE_PERIOD:
             self._state_stamp, self._idle = sample.stamp, False
-            self._heading.follow(self._publish_state(), sample.orientation)
+            self._publish_state()
+            self._heading.follow(self._estimate, sample.orientation)
         if motion is not None and self._feed.is_due(sample.stamp):
             self._readiness.judge(motion)
         self._handled += 1
         self._report_progress()
 
-    def _on_ranges(self, message: RangeArray) -> None:
-        for sample in from_range_array(message):
+    def _on_ranges(self, data: bytes) -> None:
+        for sample in wire.read_ranges(data):
             self._estimator.add_range(sample)
-        self._range_count += len(message.ranges)
+            self._range_count += 1
         self._handled += 1
         self._report_progress()
 
@@ -133,13 +146,10 @@ class FusionNode(BaseNode):
         if self._progress is not None:
             self._progress.publish(UInt64MultiArray(data=[self._handled, self._odometry_count]))
 
-    def _publish_state(self) -> Estimate:
-        estimate = self._estimator.estimate()
-        self._readiness.note(estimate)
-        fill_filter_state(self._state, estimate)
-        self._state.imu_received, self._state.ranges_received = self._imu_count, self._range_count
-        self._filter_state.publish(self._state)
-        return estimate
+    def _publish_state(self) -> None:
+        self._estimate = self._estimator.estimate()
+        self._readiness.note(self._estimate)
+        self._filter_state.publish(self._state_writer.write(self._estimate, (self._imu_count, self._range_count)))
 
     def _publish_state_if_idle(self) -> None:
         if self._idle:
@@ -170,13 +180,13 @@ class FusionNode(BaseNode):
         self._readiness.close()
 
     def health(self) -> Health:
-        estimate = self._estimator.estimate()
+        estimate = self._estimate
         phase = phase_label(estimate.phase)
         problems = self._imu_watchdog.problems(self._imu_count) | self._range_watchdog.problems(self._range_count)
         if self._range_count and not self._anchors:
             problems["no anchors"] = "no anchor positions from the radio yet; enter them there, or set anchors.file"
         failed = bool(problems)
-        problems |= self._anchor_problems
+        problems |= self._anchor_problems | self._backlog.problems()
         if estimate.phase == Phase.COASTING:
             problems["coasting"] = "no usable ranges: the IMU alone carries the estimate"
         if self._heading.compass.wanted and self._heading.compass.problem:
@@ -186,6 +196,7 @@ class FusionNode(BaseNode):
             "ready": self._feed.gate.ready,
             "imu received": self._imu_count,
             "ranges received": self._range_count,
+            "odometry shed": self._backlog.shed,
             "position sigma (m)": f"{math.hypot(*estimate.position.sigma):.3f}",
             "resets": estimate.resets,
             "suspect anchors": ", ".join(name for name, anchor in estimate.anchors.items() if anchor.suspect),

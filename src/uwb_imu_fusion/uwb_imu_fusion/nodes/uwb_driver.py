@@ -16,7 +16,7 @@ class UwbDriverNode(DriverNode):
     def __init__(self) -> None:
         super().__init__("uwb_driver")
         self._ranges = self.create_publisher(RangeArray, topics.RANGES, topics.OUTPUT)
-        self._anchors = self.create_publisher(MarkerArray, radio_anchors.TOPIC, topics.LATCHED)
+        self._anchors = self.create_publisher(MarkerArray, topics.RADIO_ANCHORS, topics.LATCHED)
         self._published: Anchors = {}
         configured = self.settings.anchors.file or self.settings.anchors.ids
         self.start("uwb_driver", tag=self.settings.uwb_driver.tag, ask_for_anchors=not configured)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -47,6 +47,7 @@ class Watchdog:
 
 class BaseNode(Node):  # type: ignore[misc]
     def __init__(self, name: str) -> None:
+        self._polled: list[Any] = []
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
         self.declared = declare_settings(self)
         self.settings = replace(self.declared, frames=self.declared.frames.prefixed())
@@ -68,6 +69,16 @@ class BaseNode(Node):  # type: ignore[misc]
     def every(self, period: float, callback: Callable[[], None]) -> None:
         """A timer that keeps running while simulated time stands still."""
         self.create_timer(period, callback, clock=self._steady_clock)
+
+    def poll(self, kind: Any, topic: str) -> Any:
+        """A raw, best-effort subscription that never wakes the node. Read it with `inbox.waiting`."""
+        self._polled.append(self.create_subscription(kind, topic, lambda _: None, topics.POLLED, raw=True))
+        return self._polled[-1]
+
+    @property
+    def subscriptions(self) -> Iterator[Any]:
+        """Those that the executor is to serve."""
+        return (subscription for subscription in super().subscriptions if subscription not in self._polled)
 
     def _publish_health(self) -> None:
         health = self.health()

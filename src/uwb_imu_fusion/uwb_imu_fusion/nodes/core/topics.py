@@ -4,6 +4,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 IMU = "imu/data_raw"
 RANGES = "uwb/ranges"
+RADIO_ANCHORS = "uwb/anchors"
 ODOMETRY = "odometry"
 FILTER_STATE = "filter_state"
 READINESS = "readiness"
@@ -28,6 +29,7 @@ DEPTH = 500  # half a second of a 1 kHz IMU
 SENSOR = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 # Keeping the history means that nothing is lost while discovery is still matching the two ends.
 LOSSLESS = QoSProfile(depth=DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+POLLED = QoSProfile(depth=10 * DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)  # read only now and then
 OUTPUT = QoSProfile(depth=100)  # also what tf2_ros uses on /tf
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # and on /tf_static
 ALL_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # hears many publishers of /tf_static

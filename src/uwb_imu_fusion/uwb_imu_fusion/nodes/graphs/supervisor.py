@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import os
 import signal
 import subprocess
@@ -12,13 +11,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 
+from uwb_imu_fusion.nodes.core.children import start_child
 from uwb_imu_fusion.nodes.graphs.descriptions import RESTART_PAUSE, Graph, NodeSpec, OnExit
 
 REQUIRED = ("rclpy", "tf2_msgs", "uwb_imu_msgs")
 LOG_FORMAT = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}"}
 POLL = 0.05  # s
 GRACE = 30.0  # s that the nodes get to write their results and stop
-PR_SET_PDEATHSIG = 1
+NO_LOG_FILES = "--disable-external-lib-logs"  # they would go to the home folder
 
 
 def supervise(graph: Graph) -> int:
@@ -36,7 +36,7 @@ def supervise(graph: Graph) -> int:
         try:
             while not signals and not _has_ended(running, due):
                 for node in [node for node, when in due.items() if when <= time.monotonic()]:
-                    running[node] = _start(node, environment)
+                    running[node] = start_child([*node.command, NO_LOG_FILES], env=environment)
                     del due[node]
                 time.sleep(POLL)
         finally:
@@ -44,22 +44,6 @@ def supervise(graph: Graph) -> int:
     # A node that failed to write its results has said why; a signal is how the supervisor itself ends one.
     failed = any(process.returncode > 0 for node, process in running.items() if node.on_exit is OnExit.FAIL)
     return 128 + signals[0] if signals else int(failed)
-
-
-def _start(node: NodeSpec, environment: dict[str, str]) -> subprocess.Popen[bytes]:
-    # In a session of its own a node is out of the terminal's reach, so it gets one signal, from here.
-    return subprocess.Popen(
-        [*node.command, "--disable-external-lib-logs"],  # no log files in the home folder
-        env=environment,
-        stdin=subprocess.DEVNULL,
-        start_new_session=True,
-        preexec_fn=_end_with_parent if sys.platform == "linux" else None,
-    )
-
-
-def _end_with_parent() -> None:
-    """Have the kernel stop the node even if the supervisor is killed outright."""
-    ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
 def _has_ended(running: dict[NodeSpec, subprocess.Popen[bytes]], due: dict[NodeSpec, float]) -> bool:

@@ -7,7 +7,6 @@ from visualization_msgs.msg import Marker, MarkerArray
 from uwb_imu_fusion.nodes.messages.objects import get_vector, set_vector
 from uwb_imu_fusion.samples import Anchors
 
-TOPIC = "uwb/anchors"
 SIZE = 0.15  # m, as rviz draws them
 
 

@@ -17,7 +17,7 @@ from uwb_imu_fusion.nodes.core.base import BaseNode
 from uwb_imu_fusion.nodes.messages import wire
 from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector
 from uwb_imu_fusion.nodes.messages.wire import Transform
-from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.samples import Anchors, Vector
 from uwb_imu_fusion.transforms import IDENTITY, FrameTree, Pose, stated_mounting
 
 CORRECTION_PERIOD = 0.045  # s; world -> odom changes slowly, and costs a lookup
@@ -36,7 +36,7 @@ class FrameBroadcaster:
         self._tree = FrameTree()
         self._body_in_imu: Pose | None = None
         self._mounting: list[Transform] = []
-        self._fixed: list[Transform] = []
+        self._places: Anchors = {}
         self._antennas: list[Transform] = []
         self._waiting: deque[tuple[float, Sequence[float]]] = deque(maxlen=MAX_WAITING)
         self._corrected = -math.inf
@@ -46,7 +46,7 @@ class FrameBroadcaster:
             mounting = stated_mounting(settings.mounting)
             self._body_in_imu = mounting.inverse()
             self._mounting = [Transform(self._body, self._frames.imu, mounting.numbers())]
-            self._publish_fixed([])
+            self._publish_fixed()
         if self._mounted_by_tf or self._to_odom:
             node.create_subscription(TFMessage, topics.TF_STATIC, self._on_static, topics.ALL_LATCHED)
         if self._to_odom:
@@ -59,8 +59,10 @@ class FrameBroadcaster:
             _offset(frames.imu, f"{frames.uwb}_{tag}" if several else frames.uwb, arm.value)
             for tag, arm in estimate.lever_arms.items()
         ]
-        places = {name: anchor.position for name, anchor in estimate.anchors.items()}
-        self._publish_fixed([_offset(frames.world, f"{frames.anchor}_{n}", at) for n, at in places.items() if at])
+        places = {name: at for name, anchor in estimate.anchors.items() if (at := anchor.position)}
+        if places != self._places:
+            self._places = places
+            self._publish_fixed()
 
     def send(self, stamp: float, imu_pose: Sequence[float]) -> None:
         self._unsent += 1
@@ -96,10 +98,10 @@ class FrameBroadcaster:
         self._moving.publish(wire.write_tf(stamp, [Transform(self._frames.world, child, pose), *self._antennas]))
         self.sent, self._unsent = self.sent + 1, 0
 
-    def _publish_fixed(self, anchors: list[Transform]) -> None:
-        if (fixed := self._mounting + anchors) != self._fixed:
-            self._fixed = fixed
-            self._static.publish(wire.write_tf(0.0, fixed))
+    def _publish_fixed(self) -> None:
+        frames = self._frames
+        anchors = [_offset(frames.world, f"{frames.anchor}_{name}", at) for name, at in self._places.items()]
+        self._static.publish(wire.write_tf(0.0, self._mounting + anchors))
 
     def _on_static(self, message: TFMessage) -> None:
         _hear(self._tree, message, fixed=True)

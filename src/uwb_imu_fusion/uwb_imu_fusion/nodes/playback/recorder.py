@@ -15,7 +15,7 @@ from uwb_imu_fusion.estimate import MOTION, Estimate, Phase
 from uwb_imu_fusion.nodes.core import topics
 from uwb_imu_fusion.nodes.core.base import BaseNode
 from uwb_imu_fusion.nodes.messages import wire
-from uwb_imu_fusion.nodes.messages.objects import from_filter_state
+from uwb_imu_fusion.nodes.messages.filter_state import StateReader
 from uwb_imu_fusion.observability import Observer
 from uwb_imu_fusion.recordings.anchor_parameters import anchor_settings
 from uwb_imu_fusion.results import RunLog, write_results
@@ -38,11 +38,11 @@ class Recorder:
         self.assessment = self._observer.assess()
         self._samples: list[bytes] = []
         self._on_estimate = on_estimate
-        self._log = RunLog()
+        self._reader, self._log = StateReader(), RunLog()
         self._pending: list[bytes] = []  # odometry that waits for the next filter state to complete it
         quality = topics.LOSSLESS if node.settings.playback.lossless else topics.OUTPUT
         node.create_subscription(Odometry, topics.ODOMETRY, self._on_odometry, quality, raw=True)
-        node.create_subscription(FilterState, topics.FILTER_STATE, self._on_state, quality)
+        node.create_subscription(FilterState, topics.FILTER_STATE, self._on_state, quality, raw=True)
 
     def begin(self, anchors: Anchors, warnings: list[str]) -> None:
         """Note what the recording itself adds to the results."""
@@ -70,11 +70,11 @@ class Recorder:
         if self._settings.output.directory:
             self._pending.append(data)
 
-    def _on_state(self, message: FilterState) -> None:
-        received = (message.imu_received, message.ranges_received)
+    def _on_state(self, data: bytes) -> None:
+        estimate, received = self._reader.read(data)
         if received == self.received:
             return
-        self.received, self.estimate = received, from_filter_state(message)
+        self.received, self.estimate = received, estimate
         if self._settings.output.directory:
             self._flush(self.estimate)
             self._log.add_estimate(self.estimate)
@@ -110,6 +110,7 @@ class Recorder:
         settings = replace(
             self._settings,
             playback=PlaybackSettings(),
+            bag=replace(self._settings.bag, record=""),  # a bag is never written over
             output=replace(output, directory="", headless=False),
             frames=replace(self._settings.frames, prefix=""),
         )

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter
 
-from uwb_imu_fusion.nodes.messages.wire import MAX_STAMP
+from uwb_imu_fusion.nodes.messages.cdr import MAX_STAMP
 from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.recordings.chunks import chunks
 from uwb_imu_fusion.samples import IMU_ACCEL, IMU_GYRO, IMU_STAMP, Array, ImuSample, Range, RangeTable

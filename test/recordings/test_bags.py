@@ -146,7 +146,7 @@ def test_ranges_without_stamps_join_an_imu_on_its_boot_clock(tmp_path):
     path = write(tmp_path / "b", ROS2, [*imu_messages(start=50), ("/a1", RANGE, START + 0.5, {"range": 2})])
     recording = load(path)
     assert recording.ranges.rows["stamp"] == pytest.approx([50.5], abs=1e-6)
-    assert "IMU's clock" in recording.warnings[0]
+    assert "IMU's clock" in recording.warnings[-1]
     assert load(path, stamps="received").imu[0, 0] == START
 
 

@@ -130,7 +130,7 @@ def test_a_bags_anchors_are_used_unless_a_file_is_given(tmp_path, name):
     path = bag_of(tmp_path, *WITH_POSITIONS[name])
     recording = load(path)
     assert recording.anchors == PLACES
-    assert "using the anchors in" in recording.warnings[0]
+    assert "using the anchors in" in recording.warnings[-1]
     assert [r[2:4] for r in recording.ranges.to_ranges()] == [("0", 1.0), ("3", 2.5)][name == "isas" :]
     (tmp_path / "a.csv").write_text("anchor,x,y,z\n0,0,0,0\n3,5,0,0\n")
     assert load_recording(path, tmp_path / "a.csv").anchors == SURVEY
@@ -165,3 +165,10 @@ def test_an_unknown_type_is_mapped_by_its_field_names(tmp_path):
     for name, text in HOME_MADE.items():
         (tmp_path / f"p/msg/{name[2:]}.msg").write_text(text.replace("; ", "\n"))
     assert len(load(path, **mapping, bag__definitions=[str(tmp_path / "p")]).ranges) == 1
+
+
+def test_a_stamp_of_zero_gives_way_to_the_time_of_recording_with_a_warning(tmp_path):
+    definitions, values, *_ = KNOWN["miluv"]
+    recording = load(bag_of(tmp_path, definitions, values | {"header": header(0)}))
+    assert recording.ranges.rows["stamp"].tolist() == [RECEIVED]
+    assert "on /uwb have a stamp of zero" in recording.warnings[0]

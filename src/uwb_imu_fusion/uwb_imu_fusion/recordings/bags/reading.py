@@ -52,7 +52,8 @@ def read_bag(
             f"and the ids {', '.join(list(reader.anchor_ids)[:16])}"
         )
     imu, ranges, warnings = reader.tables()
-    check_fit(ranges, anchors, str(path), "the anchor list", "set range_message.distance and range_message.scale")
+    cure = "name the fields of its range, anchor and tag under range_message, and set range_message.scale"
+    check_fit(ranges, anchors, str(path), "the anchor list", cure)
     if configured and not given and configured != anchors:
         warnings.append(f"using the anchors in {path}, not the other ones that the parameters give")
     truth = np.array(reader.truth).reshape(-1, 8) if reader.truth else None
@@ -83,6 +84,7 @@ class _Reader:
                 self._handlers[topic] = self._take_truth
         self._decoders: dict[Topic, Decoder] = {}
         self._unreadable: Counter[str] = Counter()
+        self._unstamped: Counter[str] = Counter()
         self._imu, self._imu_delays = array("d"), array("d")
         self._ranges, self._undated = array("d"), array("b")
         self._tag_ids: dict[str, int] = {}
@@ -112,6 +114,10 @@ class _Reader:
             rows[name] = column
         warnings = [f"{count} messages on {name} could not be read" for name, count in self._unreadable.items()]
         warnings += [
+            f"{count} messages on {name} have a stamp of zero; took the time of recording, which is less exact"
+            for name, count in self._unstamped.items()
+        ]
+        warnings += [
             f"{topic.name} has no anchor ids, and no anchor 0 is surveyed: took its first range for anchor 1, and so on"
             for topic, adapter in self._adapters.items()
             if adapter.first_slot
@@ -134,6 +140,14 @@ class _Reader:
             self._unreadable[topic.name] += 1
             return None
 
+    def _dated(self, topic: Topic, stamp: float) -> float:
+        """A header's stamp, or 0 where the time of recording must stand in."""
+        if not self._use_headers:
+            return 0.0
+        if not stamp:
+            self._unstamped[topic.name] += 1
+        return stamp
+
     def _take_imu(self, topic: Topic, received: float, data: bytes) -> None:
         order = "<" if topic.ros1 or data[1:2] == b"\1" else ">"
         try:
@@ -143,14 +157,15 @@ class _Reader:
         except struct.error:
             self._unreadable[topic.name] += 1
             return
-        stamp = (self._use_headers and seconds + nanoseconds / 1e9) or received
+        stamp = self._dated(topic, seconds + nanoseconds / 1e9) or received
         self._imu.extend((stamp, *accel, gx, gy, gz))
         self._imu_delays.append(received - stamp)
 
     def _take_ranges(self, topic: Topic, received: float, data: bytes) -> None:
         if (message := self._decode(topic, data)) is None:
             return
-        dated = header_stamp(message) if self._use_headers else 0.0
+        has_stamp = hasattr(message, "header") or hasattr(message, "stamp")
+        dated = self._dated(topic, header_stamp(message)) if has_stamp else 0.0
         for stamp, tag, anchor, *measured in self._adapters[topic].ranges(message, dated or received):
             if topic.type == PLAIN_RANGE and self._links.setdefault((tag, anchor), topic.name) != topic.name:
                 raise InputError(

@@ -62,7 +62,9 @@ def test_a_looping_bag_resets_once_and_flies_as_well_again(flight, clean):
     estimator.add_tables(flight.imu, flight.ranges)
     pieces = chunks(flight)
     estimator.add_tables(*next(pieces))
-    assert "clock jumped back" in estimator.estimate().warnings["reset"]
+    warnings = estimator.estimate().warnings
+    assert list(warnings) == ["reset"]
+    assert "clock jumped back" in warnings["reset"]
     second = np.concatenate([estimator.add_tables(*piece) for piece in pieces])
     assert estimator.estimate().resets == 1
     assert clean._replace(track=second).rmse() < 1.1 * clean.rmse()
@@ -124,7 +126,7 @@ def test_zero_stamps_are_named(flight):
     assert "17000000" in warnings["clock_mismatch"]
 
 
-@pytest.mark.parametrize("offset", [-3.0, -0.6, 0.45, 1.0, 4.0])
+@pytest.mark.parametrize("offset", [-3.0, -2.0, -0.6, 0.45, 1.0, 4.0])
 def test_a_time_offset_beyond_reach_is_named_and_works_once_given(offset):
     recording = simulate(replace(SCENARIO, time_offset=offset))
     text = run(recording).final.warnings["time_offset_range"]
@@ -263,7 +265,15 @@ def test_swapped_or_moved_anchors_are_suspect_and_the_rest_carry_on(flight, wron
     flown = run(replace(flight, anchors=anchors))
     assert tuple(name for name, anchor in flown.final.anchors.items() if anchor.suspect) == wrong
     assert repr(wrong[0]) in flown.final.warnings["suspect_anchors"]
+    assert ("misplaced_anchors" in flown.final.warnings) == (len(wrong) == 2)
     assert flown.rmse(settled) < 0.15
+
+
+def test_an_obstructed_anchor_is_soon_believed_again_and_a_misplaced_one_is_not(flight):
+    episode = np.abs(elapsed(flight) - 35) < 5
+    flight.ranges.rows["distance"][episode & of_anchor(flight, "1")] += 1.5
+    flight.ranges.rows["distance"][episode & of_anchor(flight, "4")] -= 1.5
+    assert [name for name, anchor in run(flight).final.anchors.items() if anchor.suspect] == ["4"]
 
 
 @pytest.mark.parametrize("signs", [(1, -1, -1), (1, 1, -1), (-1, 1, 1)])
@@ -272,6 +282,12 @@ def test_a_mirrored_or_z_down_survey_is_named(flight, signs):
     warnings = run(replace(flight, anchors=anchors)).final.warnings
     assert "anchor frame disagrees with the IMU" in warnings["anchor_frame"]
     assert "anchor_frame" in UNSAFE_WARNINGS
+
+
+def test_ranges_in_feet_never_pass_for_sound(flight):
+    flight.ranges.rows["distance"] /= 0.3048
+    warnings = run(flight).final.warnings
+    assert "in metres" in warnings.get("unstable", warnings.get("no_fix"))
 
 
 def test_repeated_ranges_add_no_confidence(flight, clean):

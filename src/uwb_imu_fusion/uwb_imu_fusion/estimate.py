@@ -44,7 +44,9 @@ UNSAFE_WARNINGS = frozenset(
         "imu_stamps",
         "imu_units",
         "mirror_ambiguity",
+        "misplaced_anchors",
         "time_offset_range",
+        "unstable",
     )
 )
 

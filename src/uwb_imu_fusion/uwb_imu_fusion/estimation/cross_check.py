@@ -25,6 +25,7 @@ LEVELLING, TREND, MEMORY = 5.0, 3.0, 30.0  # s
 MIN_ACCELERATION = 0.1  # m/s^2; less tells nothing, and must not wash out what is known
 # Correlations. Chance is 0.3 or so after a few seconds, so each threshold starts higher by CHANCE / seconds of motion.
 REFLECTION, GOOD_FIT, CHANCE = 0.35, 0.45, 2.5
+TIE = 0.02
 CLEAR_LEAD = 0.25  # in Fisher's z
 MIN_LAG = 0.3  # s; less is the filter's own business
 IMU, RANGES = 0, 1
@@ -148,11 +149,11 @@ def finding(check: Record) -> Finding | None:
     ) / level_power > REFLECTION / 2 and mirrored / level_power > REFLECTION + level_doubt
     upside_down = -upright > REFLECTION + upright_doubt
     reflected_fit = (max(mirrored, direct[LAGS]) + abs(zz[LAGS])) / (level_power + upright_power)
-    # A lag can imitate a reflection of periodic motion, so the reflection wins unless the lag is clearly better.
-    if (turns_back or upside_down) and reflected_fit > fit - CLEAR_LEAD / 2:
+    doubt = min(level_doubt, upright_doubt)
+    # A lag can imitate a reflection of periodic motion, so the reflection must fit well, and about as well as any lag.
+    if (turns_back or upside_down) and reflected_fit > max(fit - TIE, GOOD_FIT + doubt):
         return Finding(bool(upside_down), 0.0)
     lead = math.atanh(max(fit, 0.0)) - math.atanh(min(max(fits[LAGS], 0.0), 0.99))
-    doubt = min(level_doubt, upright_doubt)
     if abs(lag) > MIN_LAG and fit > GOOD_FIT + doubt and lead > CLEAR_LEAD + doubt:
         return Finding(False, lag)
     return None

@@ -18,6 +18,7 @@ Faults = Iterator[tuple[str, str]]  # a stable key, and the line
 RECENT = 5.0  # s for which a passing event stays among the warnings
 PERSISTENT = 20  # samples in a row
 HEARD = 2.0  # s since its last range within which an anchor counts as heard
+MAX_UNREST = 4.5  # resets in about half a minute
 MAX_NAMED = 8
 
 _RESETS = {
@@ -109,7 +110,8 @@ def _agreement(engine: Record, estimate: Estimate) -> Faults:
             "anchor_frame",
             (
                 f"the anchor frame disagrees with the IMU, as if the survey were {cause}; "
-                "give the anchors in a right-handed frame with z up (for z-down, negate y and z)"
+                "give the anchors in a right-handed frame with z up (for z-down, negate y and z). "
+                "A time offset of seconds can look the same"
             ),
         )
     elif found or abs(offset - initial) > OFFSET_REACH:
@@ -167,6 +169,20 @@ def _anchors(engine: Record, estimate: Estimate) -> Faults:
                 "check their ids, their surveyed positions and their line of sight"
             ),
         )
+    probations = engine["line"]["state"]["books"]["anchors"]["probation"].tolist() if len(suspects) > 1 else []
+    if (
+        len(
+            short := [
+                name for name, left in zip(estimate.anchors, probations, strict=False) if left and name in suspects
+            ]
+        )
+        > 1
+    ):
+        yield (
+            "misplaced_anchors",
+            f"anchors {_listed(short)} read shorter than their positions allow, as if swapped; in a symmetric layout "
+            "it may be another pair, and the position a mirror image; check all ids",
+        )
     if strangers := [name for name, anchor in estimate.anchors.items() if anchor.position is None]:
         yield "unknown_anchors", f"ranges to unknown anchors {_listed(strangers)} are dropped; add them to the anchors"
     if "range_too_many_tags" in estimate.drops:
@@ -190,5 +206,11 @@ def _events(engine: Record, books: Record, estimate: Estimate) -> Faults:
         yield "heading_refused", "the stated heading is ignored, as the nose points up or down; give the IMU's mounting"
     if door["gaps"] and door["gap_time"] > since:
         yield "imu_gaps", f"the IMU's stream has had {door['gaps']} gaps of over {intake.GAP:g} s; check its link"
+    if books["unrest"] > MAX_UNREST:
+        yield (
+            "unstable",
+            "the estimate keeps jumping, so the ranges, the anchors and the IMU do not fit together; "
+            "check that ranges and anchors are in metres, and check the survey and the ranging rate",
+        )
     if estimate.resets and books["reset_age"] < RECENT:
         yield "reset", f"reset {estimate.resets}: the estimate was reset {_RESETS[Reset(books['reset_cause'])]}"

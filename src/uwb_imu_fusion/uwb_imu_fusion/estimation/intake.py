@@ -123,6 +123,8 @@ def _take_imu(engine: Record, stamp: float, accel: Vector, gyro: Vector) -> bool
         if intake.jump_count < CONFIRMATIONS:
             _drop(intake, Drop.IMU_STAMP_JUMP)
             return False
+        for reason in (Drop.IMU_STAMP_JUMP, Drop.RANGE_LATE, Drop.RANGE_FUTURE):
+            intake.drop_times[reason.value] = -math.inf  # the jump explains them, and has a warning of its own
         if dt < 0.0:
             intake.streaming = False
             timeline.restart(line, Reset.CLOCK)

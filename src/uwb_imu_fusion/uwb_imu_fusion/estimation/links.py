@@ -17,6 +17,7 @@ FIRST_SCATTER, MAX_SCATTER = 0.1, 0.3  # m
 SCATTER_MEMORY, OUTLIER_MEMORY, SUSPECT_MEMORY = 2.0, 3.0, 2.0  # s
 OUTLIER = 9.0  # chi-square above which a range is counted as an outlier
 SUSPECT_RESIDUAL, ACCUSING_RESIDUAL = 0.3, 0.8  # m
+PROBATION, MAX_PROBATION = 10.0, 60.0  # s for each second of short ranges, and at most
 SUSPECTED, CLEARED = 0.7, 0.15  # recent shares of ranges beyond the first
 
 
@@ -116,9 +117,14 @@ def judge(books: Record, link: Record, outcome: Outcome, spread: float, dt: floa
         health.used += 1
         books.last_used = books.stamp
     health.residual = outcome.residual
-    miss = abs(outcome.residual - health.bias)
-    health.disagreement += share(dt, SUSPECT_MEMORY) * ((miss > SUSPECT_RESIDUAL + spread) - health.disagreement)
-    health.suspect = health.disagreement > (CLEARED if health.suspect else SUSPECTED)
+    miss, limit = outcome.residual - health.bias, SUSPECT_RESIDUAL + spread
+    health.disagreement += share(dt, SUSPECT_MEMORY) * ((abs(miss) > limit) - health.disagreement)
+    # No obstacle shortens a range. That anchor is misplaced, and agrees only where the drone happens to be.
+    if health.suspect and miss < -limit and not books.outvoted:
+        health.probation = min(health.probation + PROBATION * dt, MAX_PROBATION)
+    elif abs(miss) < limit:
+        health.probation = max(health.probation - dt, 0.0)
+    health.suspect = health.probation > 0.0 or health.disagreement > (CLEARED if health.suspect else SUSPECTED)
 
 
 @kernel
@@ -126,7 +132,8 @@ def judge_afresh(state: Record, position: Vector, accuse: bool, model: Record) -
     """Forget the links' record. If asked to `accuse`, suspect those that miss `position`; returns whether any do."""
     books, accused = state.books, False
     for anchor in range(model.anchor_count):
-        books.anchors[anchor].disagreement, books.anchors[anchor].suspect = 0.0, False
+        health = books.anchors[anchor]
+        health.disagreement, health.probation, health.suspect = 0.0, 0.0, False
     for i in range(books.link_count):
         link, health = books.links[i], books.anchors[books.links[i].anchor]
         link.outlier_share, link.roughness, health.residual = 0.0, FIRST_SCATTER**2, 0.0

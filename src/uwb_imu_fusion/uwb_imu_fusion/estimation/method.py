@@ -7,14 +7,14 @@ import math
 
 from uwb_imu_fusion.estimation import cross_check, fixes, heading, kalman, links, propagation, ranging, startup
 from uwb_imu_fusion.estimation.compiled import Record, outline
-from uwb_imu_fusion.estimation.state import ANTENNA, Reset
+from uwb_imu_fusion.estimation.state import ANTENNA, Reset, keep_time
 
 
 @outline
 def take_imu_step(state: Record, before: Record, step: Record, model: Record, scratch: Record, spheres: Record) -> None:
     """Carry every heading hypothesis from the step `before` to `step`."""
     books = state.books
-    books.stamp, books.reset_age = step.stamp, books.reset_age + step.dt
+    keep_time(books, step)
 
     # Is the filter still right, and can it go on?
     if cross_check.follow_imu(books.check, step):

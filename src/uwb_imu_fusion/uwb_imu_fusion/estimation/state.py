@@ -14,6 +14,7 @@ from uwb_imu_fusion.settings.estimation import MAX_TAGS
 MAX_ANCHORS = 512
 MAX_LINKS = 32  # tag-anchor pairs in view that have error states of their own
 MAX_HYPOTHESES = 6
+UNREST_MEMORY = 30.0  # s
 
 ANTENNA = 0  # m, world: the first tag's antenna
 VELOCITY = 3  # m/s, world: the IMU's
@@ -102,6 +103,7 @@ ANCHOR_HEALTH = record_type(
     stamp="f8",  # UWB clock, of the newest range
     residual="f8",
     disagreement="f8",  # recent share of its ranges that were far off
+    probation="f8",  # s for which it must agree before it is believed again
     suspect="?",
     bias="f8",  # kept here while it is out of view
     bias_variance="f8",
@@ -126,6 +128,7 @@ BOOKS = record_type(
     resets="i8",
     reset_cause="i8",
     reset_age="f8",  # s
+    unrest="f8",  # recent resets that the ranges forced
     failed_fixes="i8",  # in a row
     stamp="f8",  # IMU clock: the moment that the hypotheses describe
     offset="f8",  # s added to the newest range's stamp to place it among the IMU steps
@@ -165,8 +168,15 @@ class Reset(IntEnum):
 
 
 @kernel
+def keep_time(books: Record, step: Record) -> None:
+    books.stamp, books.reset_age = step.stamp, books.reset_age + step.dt
+    books.unrest *= 1.0 - step.dt / UNREST_MEMORY
+
+
+@kernel
 def announce(books: Record, cause: Reset) -> None:
     """Count a jump, if there was an estimate to jump from."""
     if books.started:
         books.resets += 1
+        books.unrest += cause in (Reset.POSITION, Reset.HEADING, Reset.DIVERGED)
         books.reset_cause, books.reset_age = cause.value, 0.0

@@ -119,7 +119,7 @@ def _anchors(engine: Record, names: Names, x: list[float], sigmas: list[float], 
         if idle and (idle.used, idle.rejected) == (used, rejected):
             statuses[name] = idle
             continue
-        *_, residual, _, suspect, bias, bias_variance = healths[index].item()
+        *_, residual, _, _, suspect, bias, bias_variance = healths[index].item()
         sigma = math.sqrt(max(bias_variance, 0.0))
         if states := biases.get(index):  # one for each tag that hears the anchor
             bias, sigma = sum([x[i] for i in states]) / len(states), max([sigmas[i] for i in states])

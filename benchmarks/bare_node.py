@@ -3,12 +3,15 @@
 `plain` passes message objects, which it reuses. `raw` takes and sends bytes, and so is the least that rclpy allows.
 """
 
+import gc
+import signal
 import sys
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
+from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 from sensor_msgs.msg import Imu
 from uwb_imu_msgs.msg import AnchorStatus, FilterState, LeverArm, RangeArray, Readiness
@@ -21,7 +24,7 @@ ANCHORS = 8
 
 
 def main(raw):
-    rclpy.init()
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node("bare")
     pack = serialize_message if raw else lambda message: message
 
@@ -47,8 +50,13 @@ def main(raw):
     node.create_subscription(RangeArray, topics.RANGES, lambda _: None, topics.SENSOR, raw=raw)
     executor = Executor()
     executor.add_node(node)
-    while rclpy.ok():
+    ended = Future()
+    signal.signal(signal.SIGTERM, lambda *_: ended.set_result(None))
+    gc.freeze()  # as in our nodes
+    while not ended.done():
         executor.spin_until_future_complete(Future(), timeout_sec=SLICE)
+    executor.shutdown()
+    rclpy.shutdown()
 
 
 if __name__ == "__main__":

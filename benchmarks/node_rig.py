@@ -7,7 +7,7 @@ import os
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from operator import itemgetter
 from pathlib import Path
 
@@ -44,9 +44,15 @@ def cpu_seconds(process):
     return time.clock_gettime(~process.pid << 3 | 2)  # clock_getcpuclockid(3), which Python lacks
 
 
-def megabytes(process, field="VmRSS"):
-    lines = Path(f"/proc/{process.pid}/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith(field)) * 1024 / 1e6
+def megabytes(pid, field="VmRSS"):
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return sum(int(line.split()[1]) for line in lines if line.startswith(field)) * 1024 / 1e6
+
+
+def children_megabytes(process):
+    for pid in Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split():
+        with suppress(OSError):  # it has just ended
+            yield megabytes(pid, "VmHWM")
 
 
 class Drone:
@@ -54,6 +60,7 @@ class Drone:
 
     def __init__(self, probe):
         self.processes = []
+        self.imu_count = self.range_count = 0  # sent
         self.delays = []  # s, from just before an IMU message is published to its odometry's arrival
         self.state = None  # the newest, as bytes
         self._probe, self._namespace = probe, next(_names)
@@ -93,8 +100,10 @@ class Drone:
             data = self._writer.write(samples)
             self._sent[cdr.read_stamp(data)] = time.time()
             self._imu.publish(data)
+            self.imu_count += 1
         else:
             self._ranges.publish(to_range_array(samples))
+            self.range_count += len(samples)
 
     def collect(self):
         for data, info in waiting(self._odometry):
@@ -127,7 +136,7 @@ def drones(count):
         yield fleet
     finally:
         for process in (process for drone in fleet for process in drone.processes):
-            process.kill()
+            process.terminate()
             process.wait()
         probe.destroy_node()
         context.shutdown()

@@ -9,7 +9,7 @@ import numpy as np
 from nav_msgs.msg import Path as PathMessage
 from visualization_msgs.msg import MarkerArray
 
-from node_rig import COLLECT_PERIOD, Flight, drones, megabytes, wait_until
+from node_rig import COLLECT_PERIOD, Flight, children_megabytes, drones, megabytes, wait_until
 from sites import ANCHOR_COUNTS, site
 from tables import print_header, print_row
 from uwb_imu_fusion.nodes.core import topics
@@ -75,17 +75,17 @@ def by_anchor_count():
 
 
 def at_full_rate():
-    recording = simulate(Scenario(duration=30, imu_rate=1000, range_rate=400))
+    recording = simulate(Scenario(duration=31, imu_rate=1000, range_rate=400))
     with drones(1) as [drone]:
         fusion, monitor = drone.start("fusion", EXAMPLE_ANCHORS), drone.start("monitor")
         cpu = Flight([drone], [recording]).play(30)
         time.sleep(5 * COLLECT_PERIOD)  # for the state that is sent once the IMU is silent
         drone.collect()
-        peaks = [megabytes(process, "VmHWM") for process in (fusion, monitor)]
+        peaks = [megabytes(process.pid, "VmHWM") for process in (fusion, monitor)]
     _, (imu, ranges) = StateReader().read(drone.state)
     print_header("1 kHz, 400 ranges a second, best effort", "")
-    print_row("IMU samples lost", f"{len(recording.imu) - imu} of {len(recording.imu)}")
-    print_row("Ranges lost", f"{len(recording.ranges) - ranges} of {len(recording.ranges)}")
+    print_row("IMU samples lost", f"{drone.imu_count - imu} of {drone.imu_count}")
+    print_row("Ranges lost", f"{drone.range_count - ranges} of {drone.range_count}")
     print_row("Samples without odometry, after the first fix", str(drone.unanswered()))
     print_row("Delay, median and p99 (µs)", ", ".join(f"{1e6 * d:.0f}" for d in np.percentile(drone.delays, (50, 99))))
     print_row("CPU of fusion node and monitor (ms per s)", f"{1e3 * cpu[fusion]:.0f}, {1e3 * cpu[monitor]:.0f}")
@@ -100,23 +100,25 @@ def over_an_hour():
         flight = Flight([drone], [simulate(Scenario(duration=3600))])
         for minutes in range(10, 61, 10):
             flight.play(600, rate=30)
-            print_row(str(minutes), *(f"{megabytes(process):.1f}" for process in processes))
+            print_row(str(minutes), *(f"{megabytes(process.pid):.1f}" for process in processes))
 
 
-def start(what, node, **environment):
+def start(node, **environment):
+    """Seconds, and the peak memory in MB of the node and of any child of it."""
     with drones(1) as [drone]:
-        began = time.monotonic()
+        began, children = time.monotonic(), [0.0]
         process = drone.start(node, EXAMPLE_ANCHORS, **environment)
-        wait_until(drone.is_served)
-        print_row(what, f"{time.monotonic() - began:.1f}", f"{megabytes(process, 'VmHWM'):.0f}")
+        wait_until(lambda: children.extend(children_megabytes(process)) or drone.is_served())
+        return time.monotonic() - began, megabytes(process.pid, "VmHWM"), max(children)
 
 
 def starts():
-    print_header("From process start to the first IMU message served", "Seconds", "Peak memory (MB)")
+    print_header("From process start to the first IMU message served", "Seconds", "Peak (MB)", "Of a child (MB)")
     with tempfile.TemporaryDirectory() as cache:
-        start("Fusion node, first start", "fusion", NUMBA_CACHE_DIR=cache)
-        start("Fusion node", "fusion", NUMBA_CACHE_DIR=cache)
-    start("Bare node", "plain")
+        first = start("fusion", NUMBA_CACHE_DIR=cache)
+        ours, bare = np.median([(start("fusion", NUMBA_CACHE_DIR=cache), start("plain")) for _ in range(ROUNDS)], 0)
+    for what, (seconds, *peaks) in (("Fusion node, first start", first), ("Fusion node", ours), ("Bare node", bare)):
+        print_row(what, f"{seconds:.1f}", *(f"{peak:.0f}" for peak in peaks))
 
 
 PARTS = {

@@ -1,11 +1,12 @@
 """For colcon. pip uses pyproject.toml at the top of the repository."""
 
 from glob import glob
+from pathlib import Path
 
 from setuptools import find_packages, setup
 
 NAME = "uwb_imu_fusion"
-NODES = ("autopilot", "bag_recorder", "bridge", "fusion", "imu_driver", "monitor", "player", "simulator", "uwb_driver")
+NODES = sorted(file.stem for file in Path(NAME, "nodes").glob("[a-z]*.py"))
 
 setup(
     name=NAME,

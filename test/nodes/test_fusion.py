@@ -78,21 +78,19 @@ def test_silent_topics_are_named_and_parameters_are_described(network):
     assert described.read_only and described.description.endswith("[m]")
 
 
-@pytest.mark.parametrize(
-    ("arguments", "cause"),
-    [
-        ([], "anchors.file"),
-        (["-p", "uwb.range_sigmaa:=0.1"], "did you mean uwb.range_sigma?"),
-        (["-p", "anchors.file:=nowhere.csv"], "nowhere.csv"),
-        (["-p", "anchors.ids:=['1']"], "x, y, z for each"),
-        (["-p", "frames.imu:=map"], "differ"),
-    ],
-)
-def test_a_mistake_in_the_parameters_gets_one_line(network, arguments, cause):
-    fusion = network.start("fusion", *arguments)
-    assert fusion.wait() == 1
-    [line] = fusion.output.splitlines()
-    assert cause in line
+def test_a_mistake_in_the_parameters_gets_one_line(network):
+    mistakes = {
+        "anchors.file": [],
+        "did you mean uwb.range_sigma?": ["-p", "uwb.range_sigmaa:=0.1"],
+        "nowhere.csv": ["-p", "anchors.file:=nowhere.csv"],
+        "x, y, z for each": ["-p", "anchors.ids:=['1']"],
+        "differ": ["-p", "frames.imu:=map"],
+    }
+    started = {cause: network.start("fusion", *arguments) for cause, arguments in mistakes.items()}
+    for cause, fusion in started.items():
+        assert fusion.wait() == 1, cause
+        [line] = fusion.output.splitlines()
+        assert cause in line
 
 
 def test_the_example_files_hold_the_defaults_and_the_same_anchors():

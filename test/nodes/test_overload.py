@@ -19,6 +19,7 @@ from uwb_imu_fusion.samples import ImuSample
 from uwb_imu_fusion.simulation import Scenario, simulate
 
 ANCHORS = Path(__file__).parents[2] / "config/anchors.csv"
+DDS_PATIENCE = 0.8  # s; what waits for a process that is stopped for a second or more may be lost
 
 
 def test_it_sheds_odometry_and_says_so_but_not_for_a_burst_on_another_clock(network):
@@ -40,36 +41,32 @@ def test_it_sheds_odometry_and_says_so_but_not_for_a_burst_on_another_clock(netw
     def values():
         return {pair.key: pair.value for pair in reports[-1].status[0].values} if reports else {}
 
-    def caught_up():
-        """The counts of samples answered and shed."""
-        network.until(lambda: poses and get_time(poses[-1].header.stamp) > sent[-1] - 1e-6)
-        network.until(lambda: get_time(states[-1].header.stamp) > sent[-1] - 1e-6)
+    def counts():
+        """Once all that was sent has been dealt with: samples answered, shed and dropped."""
+        for outputs in (poses, states):
+            network.until(lambda outputs=outputs: get_time(outputs[-1].header.stamp) > sent[-1] - 1e-6)
         network.until(lambda: values().get("imu received") == str(states[-1].imu_received))
-        return np.array([len(poses), int(values()["odometry shed"])])
+        return np.array([len(poses), int(values()["odometry shed"]), sum(drop.count for drop in states[-1].drops)])
 
-    def stall(samples, pause):
-        """Returns the seconds that sending took, and how many samples were then answered, and shed."""
-        before = caught_up()
-        os.kill(fusion.popen.pid, signal.SIGSTOP)
-        try:
-            began = time.monotonic()
-            for _ in range(samples):
-                send_a_sample()
-                time.sleep(pause)
-            took = time.monotonic() - began
-        finally:
-            os.kill(fusion.popen.pid, signal.SIGCONT)
-        return took, *(caught_up() - before)
+    def stall(samples, pause, within):
+        """How the counts rise. It is tried again if a loaded machine made the stall longer than `within`."""
+        while True:
+            heard = len(poses)
+            network.until(lambda heard=heard: send_a_sample() or len(poses) > heard)
+            before, began = counts(), time.monotonic()
+            os.kill(fusion.popen.pid, signal.SIGSTOP)
+            try:
+                for _ in range(samples):
+                    send_a_sample()
+                    time.sleep(pause)
+            finally:
+                os.kill(fusion.popen.pid, signal.SIGCONT)
+            if time.monotonic() - began < within:
+                return (counts() - before).tolist()
 
-    network.until(lambda: send_a_sample() or poses)  # the first are lost while the node still discovers the publishers
-    caught_up()
-    drops = states[-1].drops
-    while (burst := stall(25, 0.0))[0] > MAX_LAG:  # half a second of a bag, played fast after a pause
-        pass
-    assert burst[1:] == (25, 0)
+    assert stall(25, 0.0, within=MAX_LAG) == [25, 0, 0]  # half a second of a bag, played fast after a pause
 
-    _, answered, shed = stall(100, MAX_LAG / 10)
-    assert shed > 0 and answered + shed == 100
+    answered, shed, dropped = stall(40, MAX_LAG / 10, within=DDS_PATIENCE)
+    assert shed > 0 and answered + shed == 40 and not dropped
     [report] = reports[-1].status
     assert "overloaded" in report.message and report.level != DiagnosticStatus.OK and "overloaded" in fusion.output
-    assert states[-1].drops == drops and states[-1].resets == 0

@@ -1,4 +1,4 @@
-"""The ROS 2 nodes, thin adapters around the library, and the means to start them together."""
+"""The ROS 2 nodes, thin adapters around the library: one to a file, with what they share in the folders."""
 
 import os
 

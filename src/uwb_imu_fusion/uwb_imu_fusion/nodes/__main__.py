@@ -5,10 +5,11 @@ import signal
 import sys
 from functools import partial
 from importlib import import_module
+from pathlib import Path
 
 from uwb_imu_fusion.errors import InputError
 
-NODES = ("autopilot", "bag_recorder", "bridge", "fusion", "imu_driver", "monitor", "player", "simulator", "uwb_driver")
+NODES = sorted(file.stem for file in Path(__file__).parent.glob("[a-z]*.py"))
 
 
 def main(name: str) -> int:

@@ -69,12 +69,12 @@ class MonitorNode(BaseNode):
         samples, states = ([data for data, _ in waiting(source)] for source in (self._imu, self._states))
         self._imu_count += len(samples)
         self._state_count += len(states)
-        self._observer.add_imu(wire.read_imu_table(samples))
         for data in states:
             last = self._estimate.stamp if self._estimate else -math.inf
             if data is states[-1] or abs(cdr.read_stamp(data) - last) >= STATE_PERIOD:
                 self._estimate, _ = self._reader.read(data)
                 self._observer.add_estimate(self._estimate)
+        self._observer.add_imu(wire.read_imu_table(samples))  # last, since a jump of the clock clears them
         if states and self._estimate and self._frames:
             self._frames.set_estimate(self._estimate)
 

@@ -1,0 +1,22 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from uwb_imu_fusion import nodes
+
+MAY_IMPORT = {
+    "core": set(),
+    "messages": set(),
+    "graphs": {"core"},
+    "parts": {"core", "messages"},
+    "playback": {"core", "messages"},
+    ".": {"core", "messages", "parts", "playback"},
+}
+
+
+@pytest.mark.parametrize("folder", MAY_IMPORT)
+def test_imports_run_one_way(folder):
+    texts = [file.read_text(encoding="utf-8") for file in (Path(nodes.__file__).parent / folder).glob("*.py")]
+    imported = set(re.findall(r"(?:from|import) uwb_imu_fusion\.nodes\.(\w+)", "".join(texts)))
+    assert texts and imported - {folder} == MAY_IMPORT[folder]

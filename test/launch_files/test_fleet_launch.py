@@ -12,7 +12,7 @@ from rclpy.time import Time
 
 from support.launching import included, launch_of, tf2_ros
 from support.ros import Network
-from uwb_imu_fusion.nodes.messages import wire
+from uwb_imu_fusion.nodes.messages import cdr, wire
 from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector
 from uwb_imu_fusion.settings.files import dump_parameters
 from uwb_imu_fusion.simulation import Scenario
@@ -40,7 +40,7 @@ class TestInFlight(unittest.TestCase):
 
         def dead_reckon(data):
             link = wire.Transform("charlie/odom", "charlie/base_link", (5.0, 6.0, 7.0, 0.0, 0.0, 0.6, 0.8))
-            other_source.pub_tf.publish(wire.write_tf(wire.read_stamp(data), [link]))
+            other_source.pub_tf.publish(wire.write_tf(cdr.read_stamp(data), [link]))
 
         def resolved(name):
             stamped = ((Time.from_msg(m.header.stamp), m) for m in reversed(odometry[name][-50:]))

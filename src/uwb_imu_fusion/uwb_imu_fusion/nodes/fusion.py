@@ -66,13 +66,14 @@ class FusionNode(BaseNode):
         self._odometry = self.create_publisher(Odometry, topics.ODOMETRY, outputs)
         self._filter_state = self.create_publisher(FilterState, topics.FILTER_STATE, outputs)
         self._progress = self.create_publisher(UInt64MultiArray, topics.PROGRESS, topics.LATCHED) if lossless else None
-        self._imu = self.create_subscription(
-            Imu, topics.IMU, self._answer if lossless else self._on_imu, inputs, raw=True
-        )
+        self._backlog = Backlog(self, self._on_samples)
+        if lossless:  # the player waits, so there is nothing to shed
+            imu = self.create_subscription(Imu, topics.IMU, self._answer, inputs, raw=True)
+        else:
+            imu = self._backlog.subscribe()
         self._ranges = self.create_subscription(RangeArray, topics.RANGES, self._on_ranges, inputs, raw=True)
-        self._imu_watchdog = Watchdog(self._imu, self.settings)
+        self._imu_watchdog = Watchdog(imu, self.settings)
         self._range_watchdog = Watchdog(self._ranges, self.settings)
-        self._backlog = Backlog()
         self._anchors = dict(anchors)
         self._anchor_problems: dict[str, str] = {}
         if not anchors:
@@ -86,20 +87,15 @@ class FusionNode(BaseNode):
         self._feed.mount(mounting)
         self._heading.mount(body_axis(mounting))
 
-    def _on_imu(self, data: bytes) -> None:
-        """Answer this sample and all that wait behind it; or, if the node has fallen behind, only the newest."""
-        if queued := waiting(self._imu):
-            for ranges, _ in waiting(self._ranges):  # or the IMU would run ahead, and they would come too late
-                self._on_ranges(ranges)
-            take = self._filter_only if self._backlog.sheds(queued) else self._answer
-            for newer, _ in queued:
-                take(data)
-                data = newer
-        self._answer(data)
-
-    def _filter_only(self, data: bytes) -> None:
-        self._imu_count += 1
-        self._estimator.add_imu(wire.read_imu(data))
+    def _on_samples(self, shed: list[bytes], answered: list[bytes]) -> None:
+        if len(shed) + len(answered) > 1:  # or the IMU would run ahead of the ranges, which would then come too late
+            for data, _ in waiting(self._ranges):
+                self._on_ranges(data)
+        for data in shed:
+            self._estimator.add_imu(wire.read_imu(data))
+        self._imu_count += len(shed)
+        for data in answered:
+            self._answer(data)
 
     def _answer(self, data: bytes) -> None:
         sample = wire.read_imu(data)

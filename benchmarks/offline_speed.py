@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import gtsam_peer
+from sites import ANCHOR_COUNTS, site
 from tables import print_header, print_row
 from uwb_imu_fusion.estimation import Estimator
 from uwb_imu_fusion.offline import fuse
@@ -70,12 +71,8 @@ def against_the_peer(recordings):
 
 def by_anchor_count():
     print_header("Anchors installed", "In view", "Estimator (ms per s)", "With monitor (ms per s)")
-    points = np.random.default_rng(0).uniform((-6, -6, 0), (6, 6, 4), (128, 3))
-    anchors = {**BUSY.anchors, **{f"x{i}": tuple(point) for i, point in enumerate(points)}}
-    order = ["0", "3", "5", "6", "1", "2", "4", "7", *list(anchors)[8:]]  # the first four are off one plane
-    for installed, in_view in ((4, 4), (8, 8), (32, 8), (128, 8), (32, 32), (128, 128)):
-        recording = simulate(replace(BUSY, duration=120, anchors={name: anchors[name] for name in order[:in_view]}))
-        recording = replace(recording, anchors={name: anchors[name] for name in order[:installed]})
+    for installed, in_view in ANCHOR_COUNTS:
+        recording = replace(simulate(replace(BUSY, duration=120, anchors=site(in_view))), anchors=site(installed))
         seconds = estimator_seconds(recording), cpu_seconds(lambda recording=recording: fuse(recording))
         print_row(str(installed), str(in_view), *(f"{value / 120 * 1e3:.2f}" for value in seconds))
 

@@ -20,6 +20,7 @@ from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.samples import ImuSample
 
 TICK = 0.005  # s
+MATCHING = 0.3  # s
 BURST = 200  # messages at most in one callback, so that the others get their turn
 
 
@@ -37,6 +38,7 @@ class PlaybackNode(BaseNode):
             self.create_subscription(UInt64MultiArray, topics.PROGRESS, self._on_progress, topics.LATCHED)
         self._start: float | None = None  # s, monotonic
         self._cue: Cue | None = None  # the next to be sent
+        self._last_absence = time.monotonic()  # when a listener was last missing
         self._finished = False
         self._played = 0.0  # s of the recording
         self.every(TICK, self._advance)
@@ -85,10 +87,12 @@ class PlaybackNode(BaseNode):
             heard = self._progress is not None
         else:
             heard = self._imu.get_subscription_count() > 0 or self._ranges.get_subscription_count() > 0
-        if not heard:
-            return False
-        nodes = self.get_node_names_and_namespaces()
-        return all((name, self.get_namespace()) in nodes for name in self._playback.wait_for)
+        # A node shows in the graph before it subscribes, and its subscriptions match a moment after they show.
+        listening = self.get_subscriptions_info_by_topic(self.resolve_topic_name(topics.FILTER_STATE))
+        nodes = {(info.node_name, info.node_namespace) for info in listening}
+        if not heard or any((name, self.get_namespace()) not in nodes for name in self._playback.wait_for):
+            self._last_absence = time.monotonic()
+        return time.monotonic() - self._last_absence > MATCHING
 
     def _begin(self) -> float:
         recording = self.recording()

@@ -38,7 +38,8 @@ def _vector(values: Array) -> Vector:
 
 
 def _sigmas(covariance: Array) -> Array:
-    return np.sqrt(np.maximum(covariance.diagonal(), 0.0))
+    sigmas: Array = np.sqrt(np.maximum(covariance.diagonal(), 0.0))
+    return sigmas
 
 
 def _best_with_rivals(state: Record) -> tuple[list[float], list[float]]:

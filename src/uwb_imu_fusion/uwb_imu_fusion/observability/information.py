@@ -100,7 +100,7 @@ def _noise(flight: Flight, ranging: Ranging, weights: Array) -> Array:
 
     turn_rate = np.linalg.norm(flight.gyro.values, axis=1).reshape(bins, -1).mean(1)
     decay = BIN * np.cumsum(1.0 / DRIFT_TIME + ranging.speed / DRIFT_TRAVEL + turn_rate / DRIFT_TURN)
-    per_link = ranging.counts.sum(1) / max(1, np.count_nonzero(ranging.counts.sum(0)))
+    per_link = ranging.counts.sum(1) / max(1, int(np.count_nonzero(ranging.counts.sum(0))))
     drift = np.sqrt(np.outer(per_link, per_link)) * np.exp(-np.abs(decay[:, None] - decay))
     of_ranges = np.eye(bins) + ranging.drift / ranging.white * drift
 

@@ -137,7 +137,7 @@ def _inertial(imu: Array, times: Array, units: ImuSettings) -> tuple[Array, Arra
 def _rough_track(stretch: Recording, settings: EstimatorSettings) -> Array:
     """Rows of stamp and position. The ranges hold them well enough for lines of sight, whatever the offset."""
     run = Pass(stretch, settings)
-    track = np.concatenate([np.column_stack([part["stamp"], part["position"]]) for part in run.motions()])
+    track: Array = np.concatenate([np.column_stack([part["stamp"], part["position"]]) for part in run.motions()])
     return track[:0] if "imu_units" in run.estimate().warnings else track  # such an IMU fits some offset by chance
 
 

@@ -62,7 +62,7 @@ class RunLog:
         """`warnings` are those known before the run, such as a recording's."""
         self.final: Estimate | None = None
         self.truth: Array | None = None  # as a Recording's; for the report only
-        self._track = np.empty(1024, TRACK)
+        self._track: NDArray[np.void] = np.empty(1024, TRACK)
         self._rows = 0
         self._estimates: _Thinned[Estimate] = _Thinned()
         self._assessments: _Thinned[Assessment] = _Thinned()

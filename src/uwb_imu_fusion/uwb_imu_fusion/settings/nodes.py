@@ -106,7 +106,7 @@ class PlaybackSettings:
         "The player or simulator waits for the fusion node, which then does not hear ordinary drivers. "
         "Set it on both nodes, or on neither.",
     )
-    wait_for: tuple[str, ...] = parameter((), "Nodes that must listen to filter_state before playback starts.")
+    wait_for: tuple[str, ...] = parameter((), "Nodes that must hear the fusion node before playback starts.")
 
 
 @dataclass(frozen=True)

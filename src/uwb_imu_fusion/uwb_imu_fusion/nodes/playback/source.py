@@ -88,8 +88,11 @@ class PlaybackNode(BaseNode):
         else:
             heard = self._imu.get_subscription_count() > 0 or self._ranges.get_subscription_count() > 0
         # A node shows in the graph before it subscribes, and its subscriptions match a moment after they show.
-        listening = self.get_subscriptions_info_by_topic(self.resolve_topic_name(topics.FILTER_STATE))
-        nodes = {(info.node_name, info.node_namespace) for info in listening}
+        nodes = {
+            (info.node_name, info.node_namespace)
+            for topic in (topics.FILTER_STATE, topics.FEED)
+            for info in self.get_subscriptions_info_by_topic(self.resolve_topic_name(topic))
+        }
         if not heard or any((name, self.get_namespace()) not in nodes for name in self._playback.wait_for):
             self._last_absence = time.monotonic()
         return time.monotonic() - self._last_absence > MATCHING

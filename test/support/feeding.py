@@ -5,10 +5,11 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Imu
 from uwb_imu_msgs.msg import FilterState, RangeArray
 
-from uwb_imu_fusion.nodes.messages.objects import set_time, set_vector, to_range_array
+from uwb_imu_fusion.nodes.messages.objects import get_time, set_time, set_vector, to_range_array
 from uwb_imu_fusion.nodes.playback.schedule import Schedule
 from uwb_imu_fusion.samples import ImuSample
 
+MAX_LEAD = 0.3  # s
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
@@ -33,8 +34,14 @@ class Driver:
                 self._imu.publish(message)
             else:
                 self._ranges.publish(to_range_array(cue.samples))
-            if number % 25 == 0:
-                self.next_state()
+            if number % 25 == 0 and isinstance(cue.samples, ImuSample):
+                self._let_it_reach(cue.samples.stamp)
+
+    def _let_it_reach(self, stamp):
+        """Wait until the filter is near `stamp`, or has nothing left to read."""
+        before, state = None, self.next_state()
+        while abs(get_time(state.header.stamp) - stamp) > MAX_LEAD and state.imu_received != before:
+            before, state = state.imu_received, self.next_state()
 
     def next_state(self):
         count = len(self.states)

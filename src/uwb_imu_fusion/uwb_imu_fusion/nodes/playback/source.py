@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 
+from rclpy.duration import Duration
 from sensor_msgs.msg import Imu
 from std_msgs.msg import UInt64MultiArray
 from uwb_imu_msgs.msg import RangeArray
@@ -21,6 +22,7 @@ from uwb_imu_fusion.samples import ImuSample
 
 TICK = 0.005  # s
 MATCHING = 0.3  # s
+RESENDING = 15  # s at most
 BURST = 200  # messages at most in one callback, so that the others get their turn
 
 
@@ -79,6 +81,9 @@ class PlaybackNode(BaseNode):
                 self._window.add(self._cue.due)
             self._cue = next(self._cues, None)
         if self._cue is None and self._all_is_answered():
+            if self.settings.bag.record:  # DDS resends a lost packet only after seconds, and only while we are here
+                for publisher in (self._imu, self._ranges):
+                    publisher.wait_for_all_acked(Duration(seconds=RESENDING))
             self._finished = True
             self.stop()
 

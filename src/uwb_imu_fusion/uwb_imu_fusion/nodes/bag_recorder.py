@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections import Counter, deque
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 
 from rclpy.qos import QoSProfile
+from std_msgs.msg import UInt64MultiArray
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.nodes.core import topics
@@ -20,6 +21,7 @@ from uwb_imu_fusion.recordings.bags.writing import FRAMES_TYPE, BagWriter
 from uwb_imu_fusion.recordings.range_types import OWN_TYPE
 
 DEPTH = 5000  # messages of one topic that may wait while the disk is busy
+REPORT_PERIOD = 0.02  # s
 
 
 class BagRecorderNode(BaseNode):
@@ -42,12 +44,17 @@ class BagRecorderNode(BaseNode):
             topics.DIAGNOSTICS: ("diagnostic_msgs/msg/DiagnosticArray", topics.OUTPUT),
         }
         self._writer = BagWriter(self._path)
-        self._count = 0
+        self._count = 0  # messages written
+        self._taken: Counter[str] = Counter()  # and received, by topic
         self._failure = ""
         self._time: float | None = None  # s, at which messages are now recorded
         self._early: deque[tuple[str, bytes]] = deque(maxlen=DEPTH)  # what came before there was a time
         for name, (msgtype, quality) in recorded.items():
             self._subscribe(name, msgtype, quality)
+        if self._playing:
+            self._progress = self.create_publisher(UInt64MultiArray, topics.RECORDED, topics.LATCHED)
+            self._reported = [0, 0]
+            self.every(REPORT_PERIOD, self._report_progress)
 
     def _subscribe(self, name: str, msgtype: str, quality: QoSProfile) -> None:
         types = types_with(msgtype, on_disk)
@@ -59,20 +66,27 @@ class BagRecorderNode(BaseNode):
         deep = QoSProfile(depth=DEPTH, reliability=quality.reliability, durability=quality.durability)
         delay = {topics.IMU: 0.0, topics.ODOMETRY: 0.0, topics.RANGES: self.settings.time_offset.initial}.get(name)
         self.create_subscription(
-            getattr(import_module(module), kind), name, partial(self._take, topic, delay), deep, raw=True
+            getattr(import_module(module), kind), name, partial(self._take, name, topic, delay), deep, raw=True
         )
 
-    def _take(self, topic: str, delay: float | None, data: bytes) -> None:
+    def _take(self, name: str, topic: str, delay: float | None, data: bytes) -> None:
         """`delay` takes the message's stamp to the IMU's clock; None if its stamp does not tell the flight's time."""
+        self._taken[name] += 1
         if not self._playing:
             self._time = self.get_clock().now().nanoseconds / 1e9 or None  # simulated time is 0 until /clock comes
         elif delay is not None:  # playback may run at any rate, and the bag should play at the flight's own
             self._time = cdr.read_stamp(data) + delay
         self._early.append((topic, data))
         if self._time is not None:
-            for name, message in self._early:
-                self._write(name, self._time, message)
+            for its_topic, message in self._early:
+                self._write(its_topic, self._time, message)
             self._early.clear()
+
+    def _report_progress(self) -> None:
+        counts = [self._taken[topics.IMU] + self._taken[topics.RANGES], self._taken[topics.ODOMETRY]]
+        if counts != self._reported:
+            self._reported = counts
+            self._progress.publish(UInt64MultiArray(data=counts))
 
     def _write(self, topic: str, time: float, data: bytes) -> None:
         if self._failure:

@@ -106,7 +106,7 @@ class PlaybackSettings:
         "The player or simulator waits for the fusion node, which then does not hear ordinary drivers. "
         "Set it on both nodes, or on neither.",
     )
-    wait_for: tuple[str, ...] = parameter((), "Nodes that must hear the fusion node before playback starts.")
+    wait_for: tuple[str, ...] = parameter((), "This suite's other nodes that lossless playback waits for.")
 
 
 @dataclass(frozen=True)

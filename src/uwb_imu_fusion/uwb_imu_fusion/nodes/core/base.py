@@ -14,6 +14,7 @@ from rclpy.node import Node
 
 from uwb_imu_fusion.nodes.core import topics
 from uwb_imu_fusion.nodes.core.parameters import declare_settings
+from uwb_imu_fusion.nodes.core.roll_call import RollCall
 from uwb_imu_fusion.settings import Settings
 
 DIAGNOSTICS_PERIOD = 1.0  # s
@@ -52,6 +53,7 @@ class BaseNode(Node):  # type: ignore[misc]
         self.declared = declare_settings(self)
         self.settings = replace(self.declared, frames=self.declared.frames.prefixed())
         self.stopped = False
+        self.roll_call = RollCall(name)
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._logged: dict[str, float] = {}  # problem key -> when it was last seen
         self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)

@@ -26,6 +26,8 @@ def run(make_node: Callable[[], BaseNode]) -> None:
         node = make_node()
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: node.stop())
+        if node.settings.playback.lossless:
+            node.roll_call.join(node)
         gc.freeze()  # or each full collection would walk all that was imported, and stall the node for 0.1 s
         _spin(node)
         # Python restores the default action as it exits, and a launcher's signal may follow the terminal's.

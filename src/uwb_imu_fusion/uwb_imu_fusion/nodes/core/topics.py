@@ -17,8 +17,10 @@ CLOCK = "/clock"
 DIAGNOSTICS = "/diagnostics"
 TF = "/tf"
 TF_STATIC = "/tf_static"
-# Hidden, and only in lossless playback: the fusion node's counts of messages handled and of odometry sent.
-PROGRESS = "_progress"
+# Hidden, and only in lossless playback.
+ROLL_CALL = "_roll_call"
+PROGRESS = "_progress"  # the fusion node's counts of input messages handled and of odometry sent
+RECORDED = "_recorded"  # the bag recorder's counts of the same two, taken
 # Hidden, between the fusion node and the MAVLink output: the feed's REPORT records, and whether the vehicle is armed.
 FEED = "_feed"
 ARMED = "_armed"
@@ -32,6 +34,6 @@ LOSSLESS = QoSProfile(depth=DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 POLLED = QoSProfile(depth=10 * DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)  # read only now and then
 OUTPUT = QoSProfile(depth=100)  # also what tf2_ros uses on /tf
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # and on /tf_static
-ALL_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # hears many publishers of /tf_static
+ALL_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # hears many latched publishers
 FRESH = QoSProfile(depth=5)  # for an autopilot, to which a backlog is of no use
 PICTURE = QoSProfile(depth=1)  # large, and only the newest matters

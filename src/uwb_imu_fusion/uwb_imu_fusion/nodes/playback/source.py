@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 
-from rclpy.duration import Duration
 from sensor_msgs.msg import Imu
 from std_msgs.msg import UInt64MultiArray
 from uwb_imu_msgs.msg import RangeArray
@@ -16,14 +15,14 @@ from uwb_imu_fusion.nodes.core.base import BaseNode, Health
 from uwb_imu_fusion.nodes.messages import wire
 from uwb_imu_fusion.nodes.messages.objects import to_range_array
 from uwb_imu_fusion.nodes.playback.recorder import Recorder
-from uwb_imu_fusion.nodes.playback.schedule import Cue, Schedule, Window
+from uwb_imu_fusion.nodes.playback.schedule import MAX_IN_FLIGHT, Cue, Schedule, Window
 from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.samples import ImuSample
 
 TICK = 0.005  # s
-MATCHING = 0.3  # s
-RESENDING = 15  # s at most
 BURST = 200  # messages at most in one callback, so that the others get their turn
+# Messages. A lost packet can be sent again only while it is in its publisher's history.
+MAX_UNRECORDED = topics.DEPTH - 2 * MAX_IN_FLIGHT
 
 
 class PlaybackNode(BaseNode):
@@ -35,12 +34,14 @@ class PlaybackNode(BaseNode):
         self._imu = self.create_publisher(Imu, topics.IMU, topics.LOSSLESS)
         self._ranges = self.create_publisher(RangeArray, topics.RANGES, topics.LOSSLESS)
         self._window = Window()
-        self._progress: tuple[int, int] | None = None  # the fusion node's: messages handled, odometry sent
+        self._audience = {name, "fusion", *self._playback.wait_for}
+        self._sent = 0  # messages
+        self._progress = self._recorded = (0, 0)  # input messages and odometry: the fusion node's, and the bag's
         if self._playback.lossless:
             self.create_subscription(UInt64MultiArray, topics.PROGRESS, self._on_progress, topics.LATCHED)
+            self.create_subscription(UInt64MultiArray, topics.RECORDED, self._on_recorded, topics.LATCHED)
         self._start: float | None = None  # s, monotonic
         self._cue: Cue | None = None  # the next to be sent
-        self._last_absence = time.monotonic()  # when a listener was last missing
         self._finished = False
         self._played = 0.0  # s of the recording
         self.every(TICK, self._advance)
@@ -63,46 +64,49 @@ class PlaybackNode(BaseNode):
         if self._start is not None:
             self._advance()
 
+    def _on_recorded(self, message: UInt64MultiArray) -> None:
+        self._recorded = (message.data[0], message.data[1])
+
+    def _unrecorded(self) -> int:
+        """How many messages the bag recorder is behind, if there is one to wait for."""
+        if not self._playback.lossless or "bag_recorder" not in self._audience:
+            return 0
+        return max(self._sent - self._recorded[0], self._progress[1] - self._recorded[1], 0)
+
     def _advance(self) -> None:
         if self._start is None:
-            if not self._audience_is_there():
+            if self._awaited():
                 return
             self._start = self._begin()
         # Waiting for the odometry too keeps the recorder's queue as short as the fusion node's.
-        if self._progress is not None and self._recorder.odometry_count >= self._progress[1]:
+        if self._recorder.odometry_count >= self._progress[1]:
             self._window.confirm(self._progress[0])
         now = (time.monotonic() - self._start) * self._playback.rate
-        for _ in range(BURST):
+        for _ in range(min(BURST, MAX_UNRECORDED - self._unrecorded())):
             if self._cue is None or self._cue.due > now or not self._window.admits(self._cue.due):
                 break
             self.publish(self._cue)
-            self._played = self._cue.due
+            self._sent, self._played = self._sent + 1, self._cue.due
             if self._playback.lossless:
                 self._window.add(self._cue.due)
             self._cue = next(self._cues, None)
         if self._cue is None and self._all_is_answered():
-            if self.settings.bag.record:  # DDS resends a lost packet only after seconds, and only while we are here
-                for publisher in (self._imu, self._ranges):
-                    publisher.wait_for_all_acked(Duration(seconds=RESENDING))
             self._finished = True
             self.stop()
 
-    def _audience_is_there(self) -> bool:
+    def _awaited(self) -> list[str]:
+        """Who keeps playback from starting."""
         if self._playback.lossless:
-            heard = self._progress is not None
-        else:
-            heard = self._imu.get_subscription_count() > 0 or self._ranges.get_subscription_count() > 0
-        # A node shows in the graph before it subscribes, and its subscriptions match a moment after they show.
-        nodes = {
-            (info.node_name, info.node_namespace)
-            for topic in (topics.FILTER_STATE, topics.FEED)
-            for info in self.get_subscriptions_info_by_topic(self.resolve_topic_name(topic))
-        }
-        if not heard or any((name, self.get_namespace()) not in nodes for name in self._playback.wait_for):
-            self._last_absence = time.monotonic()
-        return time.monotonic() - self._last_absence > MATCHING
+            return self.roll_call.missing(self._audience)
+        return [] if self._imu.get_subscription_count() or self._ranges.get_subscription_count() else ["a subscriber"]
 
     def _begin(self) -> float:
+        for topic in (self._imu.topic_name, self._ranges.topic_name) if self._playback.lossless else ():
+            if self.count_publishers(topic) > 1:
+                raise InputError(
+                    f"{topic} already has a publisher, whose samples would mix with these; "
+                    "stop it, or give this run a namespace or another ROS_DOMAIN_ID"
+                )
         recording = self.recording()
         self._schedule = Schedule(recording, self.settings.time_offset.initial)
         warnings = list(recording.warnings)
@@ -120,7 +124,8 @@ class PlaybackNode(BaseNode):
         if not self._playback.lossless:
             return True
         imu, ranges = self._recorder.received
-        return not self._window and imu >= self._schedule.imu_count and ranges >= self._schedule.range_count
+        counted = imu >= self._schedule.imu_count and ranges >= self._schedule.range_count
+        return counted and not self._window and not self._unrecorded()
 
     def conclude(self, estimate: Estimate) -> None:
         """Called with the last estimate, however playback ended."""
@@ -136,5 +141,5 @@ class PlaybackNode(BaseNode):
             raise InputError("the filter never found a position; it needs the IMU and several anchors at the same time")
 
     def health(self) -> Health:
-        summary = "waiting for the other nodes" if self._start is None else "playing"
+        summary = f"waiting for {', '.join(self._awaited())}" if self._start is None else "playing"
         return Health(summary, {}, {"played (s)": f"{self._played:.1f}"})

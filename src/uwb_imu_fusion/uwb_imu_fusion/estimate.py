@@ -35,6 +35,8 @@ MOTION = np.dtype(
 )
 
 
+HEARD = 2.0  # s since its last range within which an anchor counts as heard, for the warnings
+
 # Keys of Estimate.warnings under which the estimate may be wrong by more than its covariance says.
 UNSAFE_WARNINGS = frozenset(
     (

@@ -39,6 +39,9 @@ class Range(NamedTuple):
     fp_power: float = math.nan  # first-path power, dBm
 
 
+# The time (s), travel (m) and turn (rad) over which a link's slow error, mostly multipath, decorrelates.
+DRIFT_TIME, DRIFT_DISTANCE, DRIFT_TURN = 20.0, 1.0, 1.0
+
 RANGE_ROW = np.dtype(
     [
         ("stamp", "f8"),

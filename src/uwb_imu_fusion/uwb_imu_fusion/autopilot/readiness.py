@@ -7,13 +7,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from uwb_imu_fusion.estimate import UNSAFE_WARNINGS, Estimate, Phase
+from uwb_imu_fusion.estimate import HEARD, UNSAFE_WARNINGS, Estimate, Phase
 from uwb_imu_fusion.rotations import matrix
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.autopilot import ReadinessSettings
 
 SETTLE = 0.5  # s for which all must be well. It stops flicker, and PX4 has by then noticed any pause
-WARM_UP = 2.0  # s after the first position; the filter takes that long to judge the anchors' coverage
+WARM_UP = HEARD  # s after the first position; the filter takes that long to judge the anchors' coverage
 MAX_TILT = math.radians(70.0)  # of a drone that has yet to fly
 
 _NO_POSITION = {"position": "there is no position yet; the filter needs the IMU and three anchors off one line"}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from uwb_imu_fusion.estimate import Estimate, Phase
+from uwb_imu_fusion.estimate import HEARD, Estimate, Phase
 from uwb_imu_fusion.estimation import cross_check, intake
 from uwb_imu_fusion.estimation.compiled import Record
 from uwb_imu_fusion.estimation.imu_signal import MAX_IMU_RATE, Flaw
@@ -17,7 +17,6 @@ Faults = Iterator[tuple[str, str]]  # a stable key, and the line
 
 RECENT = 5.0  # s for which a passing event stays among the warnings
 PERSISTENT = 20  # samples in a row
-HEARD = 2.0  # s since its last range within which an anchor counts as heard
 MAX_UNREST = 4.5  # resets in about half a minute
 MAX_NAMED = 8
 

@@ -8,10 +8,9 @@ from uwb_imu_fusion.estimation.compiled import Record, kernel
 from uwb_imu_fusion.estimation.imu_signal import share
 from uwb_imu_fusion.estimation.ranging import Outcome
 from uwb_imu_fusion.estimation.state import LEVER_ARM, LINK_BIAS, LINK_DRIFT, LINK_STATES, MAX_LINKS, VELOCITY
-from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.samples import DRIFT_DISTANCE, DRIFT_TIME, DRIFT_TURN, Vector
 
 OUT_OF_VIEW = 5.0  # s of silence after which a link's states may go to another
-DRIFT_TIME, DRIFT_DISTANCE, DRIFT_TURN = 20.0, 1.0, 1.0  # s, m, rad over which a link's slow error decorrelates
 DRIFT_PER_SCATTER = 2.0  # variance of the slow error, for each unit of the innovations' variance
 FIRST_SCATTER, MAX_SCATTER = 0.1, 0.3  # m
 SCATTER_MEMORY, OUTLIER_MEMORY, SUSPECT_MEMORY = 2.0, 3.0, 2.0  # s

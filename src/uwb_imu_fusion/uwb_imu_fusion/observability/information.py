@@ -15,12 +15,10 @@ import numpy as np
 from uwb_imu_fusion.observability.assessment import LEVER_ARM_AXES
 from uwb_imu_fusion.observability.excitation import STEP, Signal
 from uwb_imu_fusion.rotations import chain, skew
-from uwb_imu_fusion.samples import Array
+from uwb_imu_fusion.samples import DRIFT_DISTANCE, DRIFT_TIME, DRIFT_TURN, Array
 
 STEPS_PER_BIN = 5  # ranges are pooled in bins
 BIN = STEP * STEPS_PER_BIN
-# Multipath decorrelates over this much time (s), travel (m) or turn (rad).
-DRIFT_TIME, DRIFT_TRAVEL, DRIFT_TURN = 20.0, 1.0, 1.0
 
 # The error state at the window's end.
 ANTENNA, VELOCITY, ATTITUDE, ACCEL_BIAS, GYRO_BIAS, LEVER_ARM = (slice(at, at + 3) for at in range(0, 18, 3))
@@ -99,7 +97,7 @@ def _noise(flight: Flight, ranging: Ranging, weights: Array) -> Array:
     tilted = flight.gyro.noise * gravity_squared * near**3 * (10.0 * far**2 - 5.0 * far * near + near**2) / 120.0
 
     turn_rate = np.linalg.norm(flight.gyro.values, axis=1).reshape(bins, -1).mean(1)
-    decay = BIN * np.cumsum(1.0 / DRIFT_TIME + ranging.speed / DRIFT_TRAVEL + turn_rate / DRIFT_TURN)
+    decay = BIN * np.cumsum(1.0 / DRIFT_TIME + ranging.speed / DRIFT_DISTANCE + turn_rate / DRIFT_TURN)
     per_link = ranging.counts.sum(1) / max(1, int(np.count_nonzero(ranging.counts.sum(0))))
     drift = np.sqrt(np.outer(per_link, per_link)) * np.exp(-np.abs(decay[:, None] - decay))
     of_ranges = np.eye(bins) + ranging.drift / ranging.white * drift

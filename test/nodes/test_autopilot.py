@@ -54,7 +54,7 @@ def test_a_replayed_flight_reaches_a_pymavlink_peer_until_the_ranges_end(network
     flags = network.listen(Readiness, "/readiness")
     with Peer() as peer:
         config = configured(tmp_path, values | {"autopilot.connection": peer.address})
-        replay = network.command("replay", tmp_path / "flight", "--rate", "3", *config)
+        replay = network.command("replay", tmp_path / "flight", "--rate", "3", *config, *network.attend())
         network.until(peer.poses)
         peer.write(send.packed(mavlink.MAVLink_timesync_message(0, 42)))
         network.until(lambda: peer.poses() and replay.popen.poll() == 0)

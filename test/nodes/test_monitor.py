@@ -48,7 +48,7 @@ def test_a_flight_as_the_pilot_and_rviz_see_it_and_a_frozen_monitor_holds_nothin
     statuses = network.listen(ObservabilityStatus, "observability")
     states = network.listen(FilterState, "filter_state", 1)
     moving, fixed = network.listen(TFMessage, "/tf", 1), network.listen(TFMessage, "/tf_static", LATCHED)
-    demo = network.command("demo", "--duration", "3600", "--rate", "5")
+    demo = network.command("demo", "--duration", "3600", "--rate", "5", *network.attend())
     network.until(lambda: statuses and statuses[-1].lever_arm_observable and statuses[-1].time_offset_observable)
     status = statuses[-1]
     network.until(lambda: moving and fixed and all(shown.values()))

@@ -28,7 +28,8 @@ def test_it_sheds_odometry_and_says_so_but_not_for_a_burst_on_another_clock(netw
     reports = network.listen(DiagnosticArray, "/diagnostics")
     imu = network.node.create_publisher(Imu, "/imu/data_raw", 1000)
     ranges, writer = network.node.create_publisher(RangeArray, "/uwb/ranges", 1000), ImuWriter("imu_link")
-    network.until(lambda: states and imu.get_subscription_count() and ranges.get_subscription_count())
+    network.meet_fusion()
+    network.until(lambda: states)
     cues = iter(Schedule(simulate(Scenario(flight="hover", duration=400.0, imu_rate=50.0, start_stamp=100.0))))
     sent = []
 

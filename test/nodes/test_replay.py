@@ -41,7 +41,7 @@ def test_nothing_is_lost_while_the_fusion_node_stalls(network, tmp_path):
     (tmp_path / "flight/anchors.csv").unlink()  # the parameter file lists the same ones
     states = network.listen(FilterState, "/filter_state")
     replay = network.command(
-        "replay", tmp_path / "flight", "--rate", "10", "--config", CONFIG, "--out", tmp_path / "out"
+        "replay", tmp_path / "flight", "--rate", "10", "--config", CONFIG, *network.attend(), "--out", tmp_path / "out"
     )
     network.until(lambda: states and states[-1].imu_received)
     fusion = replay.nodes()["fusion"]

@@ -22,7 +22,7 @@ class Driver:
         self.states = network.listen(FilterState, f"{namespace}/filter_state")
         self._imu = network.node.create_publisher(Imu, f"{namespace}/imu/data_raw", BEST_EFFORT)
         self._ranges = network.node.create_publisher(RangeArray, f"{namespace}/uwb/ranges", BEST_EFFORT)
-        network.until(lambda: self._imu.get_subscription_count() and self._ranges.get_subscription_count())
+        network.meet_fusion(namespace)
 
     def fly(self, recording):
         for number, cue in enumerate(Schedule(recording)):

@@ -11,7 +11,9 @@ from pathlib import Path
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_srvs.srv import Trigger
 
+from uwb_imu_fusion.nodes.core.roll_call import RollCall
 from uwb_imu_fusion.recordings import write_recording
 from uwb_imu_fusion.simulation import Scenario, simulate
 
@@ -97,6 +99,24 @@ class Network:
         messages = []
         self.node.create_subscription(kind, topic, messages.append, quality)
         return messages
+
+    def attend(self):
+        """Options that make a playback wait until this node hears it, on the topics that it has so far."""
+        RollCall("probe").join(self.node)
+        (self._folder / "attend.yaml").write_text("playback.wait_for: [probe]\n")
+        return "--config", self._folder / "attend.yaml"
+
+    def meet_fusion(self, namespace=""):
+        """Wait until both ends of every topic so far are matched, which neither end can see alone.
+
+        As in the roll call, an answer on the endpoints that were made last shows it. Before a fix, nothing is saved.
+        """
+        client, responses = self.node.create_client(Trigger, f"{namespace}/fusion/save_calibration"), []
+        self.until(client.service_is_ready)
+        responses.append(client.call_async(Trigger.Request()))
+        again = self.node.create_timer(2.0, lambda: responses.append(client.call_async(Trigger.Request())))
+        self.until(lambda: any(response.done() for response in responses))
+        again.cancel()
 
     def call(self, kind, service, **request):
         client = self.node.create_client(kind, service)

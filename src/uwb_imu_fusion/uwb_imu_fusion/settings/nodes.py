@@ -106,7 +106,7 @@ class PlaybackSettings:
         "The player or simulator waits for the fusion node, which then does not hear ordinary drivers. "
         "Set it on both nodes, or on neither.",
     )
-    wait_for: tuple[str, ...] = parameter((), "This suite's other nodes that lossless playback waits for.")
+    wait_for: tuple[str, ...] = parameter((), "More of this suite's nodes for lossless playback to wait for.")
 
 
 @dataclass(frozen=True)

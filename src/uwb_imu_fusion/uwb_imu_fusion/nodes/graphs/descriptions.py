@@ -203,7 +203,8 @@ def _playing(settings: Settings, options: Options, out: Path | None, **playback:
     """Settings for lossless playback. An option that is None stays as it is."""
     settings = _with_options(settings, options)
     audience = {"monitor": True, "bag_recorder": settings.bag.record, "autopilot": settings.autopilot.connection}
-    playback |= {"lossless": True, "wait_for": tuple(name for name, runs in audience.items() if runs)}
+    started = tuple(name for name, runs in audience.items() if runs)
+    playback |= {"lossless": True, "wait_for": tuple(dict.fromkeys(started + settings.playback.wait_for))}
     changes: dict[str, object] = {f"playback.{name}": value for name, value in playback.items() if value is not None}
     if out:
         changes["output.directory"] = str(out)

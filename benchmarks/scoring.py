@@ -22,7 +22,7 @@ def score(recording, track):
     end = min(imu_stamps.max(), ranges["stamp"][ranges["distance"] > 0].max(), truth[-1, 0])
     rows = track[(track[:, 0] >= start) & (track[:, 0] <= end)]
     estimate = rows[:, 1:4]
-    actual = _true_positions(truth, rows[:, 0])
+    actual = true_positions(truth, rows[:, 0])
     a, b = estimate - estimate.mean(0), actual - actual.mean(0)
     yaw = np.arctan2((a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]).sum(), (a[:, :2] * b[:, :2]).sum())
     turned = a @ np.array([[np.cos(yaw), np.sin(yaw), 0], [-np.sin(yaw), np.cos(yaw), 0], [0, 0, 1]])
@@ -45,11 +45,11 @@ def honesty(recording, track):
     rows = track[
         (track["stamp"] >= max(recording.imu[0, 0] + SETTLING, truth[0, 0])) & (track["stamp"] <= truth[-1, 0])
     ]
-    errors, covariances = rows["position"] - _true_positions(truth, rows["stamp"]), rows["pose_covariance"][:, :3, :3]
+    errors, covariances = rows["position"] - true_positions(truth, rows["stamp"]), rows["pose_covariance"][:, :3, :3]
     squares = np.einsum("ni,ni->n", errors, np.linalg.solve(covariances, errors[..., None])[..., 0])
     stated = np.sqrt(np.trace(covariances, axis1=1, axis2=2))
     return Honesty(float((squares <= 9).mean()), float(np.median(stated) / np.median(np.linalg.norm(errors, axis=1))))
 
 
-def _true_positions(truth, stamps):
+def true_positions(truth, stamps):
     return np.column_stack([np.interp(stamps, truth[:, 0], truth[:, axis]) for axis in (1, 2, 3)])

@@ -1,5 +1,7 @@
 """Faults that users of similar systems have met, each with the right behaviour."""
 
+import copy
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -267,6 +269,44 @@ def test_swapped_or_moved_anchors_are_suspect_and_the_rest_carry_on(flight, wron
     assert repr(wrong[0]) in flown.final.warnings["suspect_anchors"]
     assert ("misplaced_anchors" in flown.final.warnings) == (len(wrong) == 2)
     assert flown.rmse(settled) < 0.15
+
+
+def swapped(recording, first, second):
+    anchors = recording.anchors
+    return replace(recording, anchors=anchors | {first: anchors[second], second: anchors[first]})
+
+
+@pytest.mark.parametrize("pair", list(itertools.combinations("0247", 2)))
+def test_a_swap_is_named_before_take_off_even_where_the_filter_blames_others(pair):
+    at_rest = simulate(replace(SCENARIO, flight="hover", duration=4, centre=(1.5, -2.6, 0.8)))
+    warning = run(swapped(at_rest, *pair)).final.warnings["misplaced_anchors"]
+    twins = [pair, {("2", "4"): ("3", "5")}.get(pair, pair)]  # in the box, a mirror image undoes the other swap
+    assert any(f"anchors {first!r}, {second!r} seem to be swapped" in warning for first, second in twins)
+
+
+@pytest.mark.parametrize("names", ["01356", "01234567"])
+def test_a_swap_is_named_among_few_anchors_and_among_those_in_view_of_many(names):
+    in_view = {name: SCENARIO.anchors[name] for name in names}
+    flight = swapped(simulate(replace(SCENARIO, duration=20, anchors=in_view)), "0", "3")
+    elsewhere = {f"hall {k}": (50.0 + k, 0.0, 0.0) for k in range(27)}
+    estimator = Estimator(elsewhere | flight.anchors)
+    estimator.add_tables(flight.imu, flight.ranges)
+    assert "'0', '3' seem to be swapped" in estimator.estimate().warnings["misplaced_anchors"]
+    estimator.reset()
+    assert "misplaced_anchors" not in estimator.estimate().warnings
+
+
+def test_an_obstacle_that_imitates_a_swap_is_not_taken_for_one():
+    six = {name: SCENARIO.anchors[name] for name in "012356"}
+    hover = simulate(replace(SCENARIO, flight="hover", duration=30, centre=(1.5, -2.6, 0.8), anchors=six))
+    imitations = 0
+    for name, excess in itertools.product(six, np.arange(0.6, 3.0, 0.4)):
+        blocked = copy.deepcopy(hover)
+        blocked.ranges.rows["distance"][of_anchor(blocked, name)] += excess
+        imitations += "misplaced_anchors" in run(blocked).final.warnings
+        blocked.ranges.rows["distance"][of_anchor(blocked, name) & (elapsed(blocked) < 20)] -= excess
+        assert "misplaced_anchors" not in run(blocked).final.warnings
+    assert imitations  # from the very start, the two cannot be told apart
 
 
 def test_an_obstructed_anchor_is_soon_believed_again_and_a_misplaced_one_is_not(flight):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from uwb_imu_fusion.estimate import HEARD, Estimate, Phase
-from uwb_imu_fusion.estimation import cross_check, intake
+from uwb_imu_fusion.estimation import cross_check, intake, swaps
 from uwb_imu_fusion.estimation.compiled import Record
 from uwb_imu_fusion.estimation.imu_signal import MAX_IMU_RATE, Flaw
 from uwb_imu_fusion.estimation.intake import Drop
@@ -61,6 +61,7 @@ def name_faults(engine: Record, estimate: Estimate) -> dict[str, str]:
             *_coverage(engine, books, estimate),
             *_mirror(books, estimate),
             *_anchors(engine, estimate),
+            *_misplaced(books, estimate),
             *_events(engine, books, estimate),
         )
     )
@@ -168,24 +169,26 @@ def _anchors(engine: Record, estimate: Estimate) -> Faults:
                 "check their ids, their surveyed positions and their line of sight"
             ),
         )
-    probations = engine["line"]["state"]["books"]["anchors"]["probation"].tolist() if len(suspects) > 1 else []
-    if (
-        len(
-            short := [
-                name for name, left in zip(estimate.anchors, probations, strict=False) if left and name in suspects
-            ]
-        )
-        > 1
-    ):
-        yield (
-            "misplaced_anchors",
-            f"anchors {_listed(short)} read shorter than their positions allow, as if swapped; in a symmetric layout "
-            "it may be another pair, and the position a mirror image; check all ids",
-        )
     if strangers := [name for name, anchor in estimate.anchors.items() if anchor.position is None]:
         yield "unknown_anchors", f"ranges to unknown anchors {_listed(strangers)} are dropped; add them to the anchors"
     if "range_too_many_tags" in estimate.drops:
         yield "too_many_tags", f"ranges of more than the limit of {MAX_TAGS} tags are dropped; send only this drone's"
+
+
+def _misplaced(books: Record, estimate: Estimate) -> Faults:
+    names = list(estimate.anchors)
+    suspects = [k for k, anchor in enumerate(estimate.anchors.values()) if anchor.suspect and anchor.age < RECENT]
+    short = [names[k] for k in suspects if books["anchors"]["probation"][k]]
+    if pair := swaps.finding(books["swaps"]):
+        finding = f"anchors {_listed(names[k] for k in pair)} seem to be swapped"
+    elif len(short) > 1:
+        finding = f"anchors {_listed(short)} read shorter than their positions allow, as if swapped"
+    else:
+        return
+    yield (
+        "misplaced_anchors",
+        f"{finding}; in a symmetric layout it may be another pair, and the position a mirror image; check all ids",
+    )
 
 
 def _events(engine: Record, books: Record, estimate: Estimate) -> Faults:

@@ -2,7 +2,7 @@
 
 import math
 
-from uwb_imu_fusion.estimation import cross_check, kalman, startup
+from uwb_imu_fusion.estimation import cross_check, kalman, startup, swaps
 from uwb_imu_fusion.estimation import geometry as geo
 from uwb_imu_fusion.estimation.compiled import Record, kernel, outline
 from uwb_imu_fusion.estimation.multilateration import common_plane, locate, misfit, refine, robust_cost
@@ -35,6 +35,7 @@ def _gather(state: Record, now: float, max_age: float, model: Record, spheres: R
         health = books.anchors[link.anchor]
         if now - link.stamp <= max_age and link.stamp == health.stamp:
             geo.write(spheres.centres[spheres.count], 0, geo.vector(model.anchors[link.anchor]))
+            spheres.anchors[spheres.count] = link.anchor
             spheres.radii[spheres.count] = link.distance - state.bank[books.best].nominal.x[RANGE_BIAS]
             spheres.count += 1
             oldest, cost = max(oldest, now - link.stamp), cost + robust_cost(health.residual)
@@ -49,7 +50,7 @@ def _is_supported(spheres: Record, cost: float, impatient: bool) -> bool:
 
 @kernel
 def take_vote(state: Record, now: float, model: Record, spheres: Record) -> None:
-    """Follow the ranges without the filter, for the cross-check and to notice when they outvote the filter."""
+    """Follow the ranges without the filter, for the checks and to notice when they outvote the filter."""
     books = state.books
     oldest, filter_cost = _gather(state, now, FRESH, model, spheres)
     position, cost = geo.vector(books.check.position), math.inf
@@ -59,6 +60,7 @@ def take_vote(state: Record, now: float, model: Record, spheres: Record) -> None
         if not books.check.fixes or cost > OUTVOTED * spheres.count:
             position, cost = locate(spheres, geo.read(state.bank[books.best].nominal.x, ANTENNA))
     cross_check.tick(books.check, position, cost < 0.5 * spheres.count, books.offset + oldest / 2)
+    swaps.weigh(books.swaps, spheres, position, cost)
     outvoted = _is_supported(spheres, cost, False) and filter_cost > cost + OUTVOTED * spheres.count
     books.outvoted = min(books.outvoted + 1, OUTVOTED_TICKS) if outvoted else max(books.outvoted - 1, 0)
 

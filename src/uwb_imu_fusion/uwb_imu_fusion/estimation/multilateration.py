@@ -12,7 +12,7 @@ MIN_TRIANGLE_HEIGHT = 0.1  # m; three anchors nearer than this to one line fix n
 FLAT = 0.15  # m; anchors this near to one plane cannot tell its sides apart
 MIRROR_MARGIN = 0.1  # of one outlier's cost; a fix must beat its mirror image by this to choose the side
 
-SPHERES = record_type(count="i8", centres=("f8", (MAX_LINKS, 3)), radii=("f8", MAX_LINKS))
+SPHERES = record_type(count="i8", anchors=("i8", MAX_LINKS), centres=("f8", (MAX_LINKS, 3)), radii=("f8", MAX_LINKS))
 
 
 @kernel
@@ -61,6 +61,22 @@ def refine(spheres: Record, point: Vector, steps: int) -> Vector:
             gradient = geo.add_scaled(gradient, weighted, error)
         point = geo.add(point, geo.solve((x, y, z), gradient))
     return point
+
+
+@kernel
+def solve_linear(spheres: Record, near: Vector) -> Vector:
+    """Least squares on the squared ranges: quick, but not robust. Across a plane of anchors it stays at `near`."""
+    middle = geo.ZERO
+    for i in range(spheres.count):
+        middle = geo.add_scaled(middle, geo.vector(spheres.centres[i]), 1.0 / spheres.count)
+    x, y, z = geo.scale(geo.AXES[0], FLAT), geo.scale(geo.AXES[1], FLAT), geo.scale(geo.AXES[2], FLAT)
+    gradient = geo.ZERO
+    for i in range(spheres.count):
+        centre = geo.vector(spheres.centres[i])
+        row, line = geo.subtract(centre, middle), geo.subtract(centre, near)
+        x, y, z = geo.add_scaled(x, row, row[0]), geo.add_scaled(y, row, row[1]), geo.add_scaled(z, row, row[2])
+        gradient = geo.add_scaled(gradient, row, (geo.dot(line, line) - spheres.radii[i] ** 2) / 2.0)
+    return geo.add(near, geo.solve((x, y, z), gradient))
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import math
 
-from uwb_imu_fusion.estimation import cross_check, heading, kalman, links
+from uwb_imu_fusion.estimation import cross_check, heading, kalman, links, swaps
 from uwb_imu_fusion.estimation import geometry as geo
 from uwb_imu_fusion.estimation.compiled import Record, kernel
 from uwb_imu_fusion.estimation.state import (
@@ -45,6 +45,7 @@ def clear(state: Record, model: Record, cause: Reset) -> None:
     books, h = state.books, state.bank[0]
     stop(state, cause)
     cross_check.forget(books.check)
+    swaps.forget(books.swaps)
     books.link_count = 0
     for tag in range(len(books.lever_arms)):
         books.lever_arms[tag] = 0

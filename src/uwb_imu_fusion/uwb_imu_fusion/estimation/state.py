@@ -112,6 +112,15 @@ ANCHOR_HEALTH = record_type(
 # A heading that waits for the filter to start: the bearing in the world of the body vector `forward`.
 STATEMENT = record_type(yaw="f8", variance="f8", forward=VECTOR)  # variance 0: there is none
 
+# The search for two anchors whose ids are swapped. An anchor's slot is its index modulo their number.
+SWAP_SLOTS = 16
+SWAPS = record_type(
+    anchors=("i8", SWAP_SLOTS),  # the one that holds each slot
+    evidence=("f8", (SWAP_SLOTS, SWAP_SLOTS)),
+    best="f8",  # the most evidence among those in view
+    pair=("i8", 2),  # and whose it is
+)
+
 # What the hypotheses share.
 BOOKS = record_type(
     started="?",
@@ -145,6 +154,7 @@ BOOKS = record_type(
     odometer="f8",  # rises by 1 for each correlation length of the links' drift
     lever_arms=("i8", MAX_TAGS),  # tag -> index of its lever arm; 0 until it is heard
     check=CROSS_CHECK,
+    swaps=SWAPS,
     statement=STATEMENT,
     link_count="i8",
     links=(LINK, MAX_LINKS),

@@ -185,6 +185,14 @@ def test_a_suspect_anchor_is_not_called_missing(figure):
     assert last.advice.startswith("anchor 3 is left out") and "3" not in last.anchors_heard
 
 
+def test_a_lively_flight_in_a_z_down_survey_is_not_healthy():
+    flight = simulate(Scenario(duration=30))
+    log = fuse(replace(flight, anchors={name: (x, -y, -z) for name, (x, y, z) in flight.anchors.items()}))
+    last = log.assessments[-1]
+    assert not last.healthy and last.advice == log.final.warnings["anchor_frame"]
+    assert log.warnings.count(last.advice) == 1
+
+
 def test_geometry_counts_only_the_anchors_being_heard():
     last = silenced(range(2, 8))
     assert "C1" not in met(last) and last.in_words == "nothing" and "anchors 2, 3, 4, 5 and 2 more" in last.advice

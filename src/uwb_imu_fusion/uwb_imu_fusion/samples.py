@@ -14,6 +14,7 @@ Array = NDArray[np.float64]
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
 Anchors = Mapping[str, Vector]  # id -> position in the world, m
+DEFAULT_TAG = "0"  # of ranges that name none
 
 # Columns of an IMU table, an array with one row per sample.
 IMU_STAMP, IMU_ACCEL, IMU_GYRO = 0, slice(1, 4), slice(4, 7)

@@ -13,9 +13,8 @@ from uwb_imu_fusion.devices.link import Link
 from uwb_imu_fusion.devices.ports import Address
 from uwb_imu_fusion.devices.registry import DEVICES, load
 from uwb_imu_fusion.devices.stamping import Stamper
-from uwb_imu_fusion.samples import Anchors, ImuSample, Range, Vector
+from uwb_imu_fusion.samples import DEFAULT_TAG, Anchors, ImuSample, Range, Vector
 
-DEFAULT_TAG = "0"
 SILENCE = 2.0  # s without a sample before the cause is named
 MAX_CORRUPT = 0.05  # share of frames
 MAX_ANCHORS = 1024

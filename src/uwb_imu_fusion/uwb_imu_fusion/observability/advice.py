@@ -33,6 +33,7 @@ class Situation(NamedTuple):
     has_imu: bool
     has_position: bool
     side_stated: bool  # the user has said on which side of coplanar anchors the drone is
+    alarms: Mapping[str, str]  # the filter's warnings under which it may be wrong by more than it says
 
 
 class Advice(NamedTuple):
@@ -51,6 +52,8 @@ def advise(now: Situation) -> Advice:
     if shape_of(now.heard).coplanar and not now.side_stated:
         mirror = "the anchors heard are coplanar, so the side of their plane is a guess: set uwb.drone_side"
         return Advice(f"{mirror}; {_motion(now)}", warned_as=["mirror_ambiguity"])
+    if key := next(iter(now.alarms), None):
+        return Advice(now.alarms[key], warned_as=[key])
     return Advice(_motion(now), healthy=True)
 
 

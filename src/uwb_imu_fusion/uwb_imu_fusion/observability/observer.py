@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from uwb_imu_fusion.estimate import AnchorStatus, Estimate, Phase
+from uwb_imu_fusion.estimate import UNSAFE_WARNINGS, AnchorStatus, Estimate, Phase
 from uwb_imu_fusion.observability import information, lie
 from uwb_imu_fusion.observability.advice import Situation, advise
 from uwb_imu_fusion.observability.assessment import KINDS, LEVER_ARM_AXES, Assessment, Quantity
@@ -86,6 +86,7 @@ class Observer:
             rank, smallest = lie.rank_of(lie.observability_matrix(state, anchors, *excited, self._settings.imu.gravity))
         quantities = self._judge(sigmas, placed, anchored=conditions["C1"].met, clear=conditions["C2"].met)
 
+        warnings = estimate.warnings if estimate else {}
         situation = Situation(
             conditions=conditions,
             quantities=quantities,
@@ -99,9 +100,10 @@ class Observer:
             has_imu=bins > 0,
             has_position=placed is not None,
             side_stated=self._settings.uwb.drone_side in ("above", "below"),
+            alarms={key: text for key, text in warnings.items() if key in UNSAFE_WARNINGS},
         )
         advice, healthy, warned_as = advise(situation)
-        warned = estimate is not None and any(key in estimate.warnings for key in warned_as)
+        warned = any(key in warnings for key in warned_as)
         return Assessment(
             stamp, bins * BIN, conditions, rank, smallest, quantities, tuple(heard), advice, healthy, warned
         )

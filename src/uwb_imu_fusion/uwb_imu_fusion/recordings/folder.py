@@ -11,11 +11,10 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.anchors import check_fit, load_anchors
 from uwb_imu_fusion.recordings.columns import IMU_COLUMNS, RANGE_COLUMNS, TRUTH_COLUMNS
 from uwb_imu_fusion.recordings.order import restore_order
-from uwb_imu_fusion.recordings.range_messages import DEFAULT_TAG
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.stamps import stamps_in_seconds
 from uwb_imu_fusion.recordings.tables import Table, read_table
-from uwb_imu_fusion.samples import IMU_STAMP, RANGE_ROW, Anchors, Array, RangeTable
+from uwb_imu_fusion.samples import DEFAULT_TAG, IMU_STAMP, RANGE_ROW, Anchors, Array, RangeTable
 from uwb_imu_fusion.textfiles import PathLike
 
 ANCHOR_FILES = ("anchors.csv", "anchors.yaml", "anchors.yml")

@@ -11,9 +11,8 @@ from typing import Any
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.range_types import RangeFields
-from uwb_imu_fusion.samples import Range, Vector
+from uwb_imu_fusion.samples import DEFAULT_TAG, Range, Vector
 
-DEFAULT_TAG = "0"  # of ranges that name none
 UNSURVEYED = 9999.0  # m; drivers give this or more for a position that they do not know
 
 _LABELLED = re.compile(r"([A-Za-z_]*?)_?(0x[0-9A-Fa-f]+|\d[0-9A-Fa-f]*)")  # anchor_3, n7, 0x1A2B

@@ -92,7 +92,7 @@ def test_a_bag_played_with_a_pause_and_a_loop_under_a_large_calibrated_offset(ne
     kinds = {"/imu/data_raw": Imu, "/uwb/ranges": RangeArray, "/clock": Clock}
     publishers = {name: network.node.create_publisher(kind, name, 1000) for name, kind in kinds.items()}
     network.meet_fusion()
-    network.until(lambda: states and all(publisher.get_subscription_count() >= 3 for publisher in publishers.values()))
+    network.until(lambda: states and all(publisher.get_subscription_count() >= 2 for publisher in publishers.values()))
     network.until(lambda: network.node.count_publishers("/tf"))
     with AnyReader([tmp_path / "flight.mcap"]) as reader:
         messages = [(link.topic, time / 1e9, data) for link, time, data in reader.messages() if link.topic in kinds]

@@ -49,6 +49,11 @@ def of_anchor(recording, *names):
     return np.isin(recording.ranges.rows["anchor"], [recording.ranges.anchors.index(name) for name in names])
 
 
+def swapped(recording, first, second):
+    anchors = recording.anchors
+    return replace(recording, anchors=anchors | {first: anchors[second], second: anchors[first]})
+
+
 def distances(flown, since):
     return np.linalg.norm(flown.errors(since)[:, :3], axis=1)
 
@@ -259,21 +264,15 @@ def test_collinear_anchors_give_no_position_and_say_so():
 @pytest.mark.parametrize(("wrong", "settled"), [(("0", "2"), 15), (("3",), 15), (("1", "6"), 40), (("2", "4"), 40)])
 def test_swapped_or_moved_anchors_are_suspect_and_the_rest_carry_on(flight, wrong, settled):
     """In the last two, the box's symmetry lets a mirror image fit six ranges too, so only the IMU can tell."""
-    anchors = dict(flight.anchors)
     if len(wrong) == 2:
-        anchors[wrong[0]], anchors[wrong[1]] = anchors[wrong[1]], anchors[wrong[0]]
+        flight = swapped(flight, *wrong)
     else:
-        anchors["3"] = tuple(np.add(anchors["3"], (-0.6, 0.6, 0.0)))
-    flown = run(replace(flight, anchors=anchors))
+        flight = replace(flight, anchors=flight.anchors | {"3": tuple(np.add(flight.anchors["3"], (-0.6, 0.6, 0.0)))})
+    flown = run(flight)
     assert tuple(name for name, anchor in flown.final.anchors.items() if anchor.suspect) == wrong
     assert repr(wrong[0]) in flown.final.warnings["suspect_anchors"]
     assert ("misplaced_anchors" in flown.final.warnings) == (len(wrong) == 2)
     assert flown.rmse(settled) < 0.15
-
-
-def swapped(recording, first, second):
-    anchors = recording.anchors
-    return replace(recording, anchors=anchors | {first: anchors[second], second: anchors[first]})
 
 
 @pytest.mark.parametrize("pair", list(itertools.combinations("0247", 2)))

@@ -29,7 +29,7 @@ def page():
     for section, members in itertools.groupby(by_section, lambda declared: declared.name.partition(".")[0]):
         lines += ["", f"## `{section}`", "", "| Name | Default | Unit | Allowed | Meaning |", "|---|---|---|---|---|"]
         for name, _, default, spec in members:
-            value = json.dumps(default).replace("NaN", ".nan")
+            value = json.dumps(default).replace("NaN", ".nan").replace("Infinity", ".inf")
             lines.append(f"| `{name}` | `{value}` | {spec.unit} | {allowed(spec)} | {spec.description} |")
     return "\n".join(lines) + "\n"
 

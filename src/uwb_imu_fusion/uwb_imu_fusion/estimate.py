@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
@@ -31,7 +31,10 @@ MOTION = np.dtype(
         ("body_velocity", "f8", 3),  # m/s, IMU frame
         ("phase", "i8"),  # a Phase
         ("resets", "i8"),  # rises with every jump of the estimate
-    ]
+        ("heading_known", "?"),  # as in the phase TRACKING, but told while coasting too
+        ("airborne", "?"),  # the drone has left the place where it rested, and has not come to rest again
+    ],
+    align=True,
 )
 
 
@@ -79,6 +82,18 @@ class AnchorStatus:
 
 
 @dataclass(frozen=True)
+class AidStatus:
+    """How the readings of one optional sensor have fared."""
+
+    state: str  # "in use", "waiting" (for what it needs to learn first), "set aside", "silent" or "off"
+    used: int
+    rejected: int  # outliers, repeats, and readings dropped for any reason
+    residual: float  # of the newest reading, measured less predicted: m of height, or for the compass rad of heading
+    sigma: float  # that the residual should have
+    age: float  # s since the newest reading
+
+
+@dataclass(frozen=True)
 class Estimate:
     """Every state with its standard deviation. While the phase is WAITING the values are the priors."""
 
@@ -98,3 +113,4 @@ class Estimate:
     resets: int
     drops: dict[str, int]  # reason -> samples dropped for it; only reasons that occurred
     warnings: dict[str, str]  # what is wrong now: a stable key -> one line with cause and cure
+    aids: dict[str, AidStatus] = field(default_factory=dict)  # those of samples.AIDS that have been heard

@@ -40,6 +40,20 @@ class Range(NamedTuple):
     fp_power: float = math.nan  # first-path power, dBm
 
 
+# The optional sensors, with the number of values in one reading of each.
+AIDS = {"height": 1, "pressure": 1, "magnetic": 3}
+AidTables = Mapping[str, Array]  # aid -> rows of stamp and values, in order of arrival
+
+
+class AidSample(NamedTuple):
+    """One reading of an optional sensor."""
+
+    stamp: float  # s, IMU clock
+    aid: str  # a key of AIDS
+    # height: m along the beam, not finite when out of range; pressure: Pa; magnetic: x, y, z in T, IMU frame
+    values: tuple[float, ...]
+
+
 # The time (s), travel (m) and turn (rad) over which a link's slow error, mostly multipath, decorrelates.
 DRIFT_TIME, DRIFT_DISTANCE, DRIFT_TURN = 20.0, 1.0, 1.0
 

@@ -165,6 +165,7 @@ def look_ahead(line: Record, motion: Record) -> bool:
         propagation.propagate(line.ahead, before, step, line.model, line.scratch)
         line.ahead_step += 1
     output.write_motion(line.ahead, books, newest, line.scratch, motion)
+    motion.heading_known, motion.airborne = books.heading_known, False
     # Ranges that are merely late, by their transport or by the time offset, are no outage.
     if newest.stamp - books.last_used > COAST_AFTER + max(-motion.time_offset, 0.0) + line.lateness:
         motion.phase = _COASTING

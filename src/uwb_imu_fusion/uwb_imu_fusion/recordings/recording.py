@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from uwb_imu_fusion.samples import Anchors, Array, RangeTable
+from uwb_imu_fusion.samples import AidTables, Anchors, Array, RangeTable
 
 
 @dataclass(frozen=True)
@@ -16,3 +16,4 @@ class Recording:
     anchors: Anchors
     truth: Array | None = None  # rows of IMU stamp, position, orientation (x, y, z, w); never for estimating
     warnings: tuple[str, ...] = ()  # what reading had to leave out or assume
+    aids: AidTables = field(default_factory=dict)

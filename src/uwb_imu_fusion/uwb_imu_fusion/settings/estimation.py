@@ -1,5 +1,6 @@
 """The estimator's parameters."""
 
+import math
 from dataclasses import dataclass, field
 
 from uwb_imu_fusion.errors import InputError
@@ -126,6 +127,48 @@ class InitialHeadingSettings:
 
 
 @dataclass(frozen=True)
+class SpaceSettings:
+    floor: float = parameter(
+        -math.inf, "The world's z below which the drone cannot be; unset by default.", unit="m", low=-1e4, high=1e4
+    )
+    ceiling: float = parameter(
+        math.inf, "The world's z above which the drone cannot be; unset by default.", unit="m", low=-1e4, high=1e4
+    )
+
+    def __post_init__(self) -> None:
+        if self.ceiling - self.floor < 0.5:
+            raise InputError(
+                f"space.ceiling ({self.ceiling:g}) must be at least 0.5 m above space.floor ({self.floor:g}); z is up"
+            )
+
+
+@dataclass(frozen=True)
+class HeightSettings:
+    enabled: bool = parameter(True, "Use a downward rangefinder, if there is one.")
+    position: tuple[float, ...] = parameter(
+        (0.0, 0.0, 0.0), "The rangefinder's x, y, z in the IMU frame.", unit="m", low=-10.0, high=10.0
+    )
+    direction: tuple[float, ...] = parameter(
+        (0.0, 0.0, 0.0), "Its beam in the IMU frame; zeros for what is down as the drone starts.", low=-1.0, high=1.0
+    )
+
+    def __post_init__(self) -> None:
+        for name, values in (("position", self.position), ("direction", self.direction)):
+            if len(values) != 3:
+                raise InputError(f"height.{name} has {len(values)} numbers; give 3")
+
+
+@dataclass(frozen=True)
+class PressureSettings:
+    enabled: bool = parameter(True, "Use a barometer, if there is one.")
+
+
+@dataclass(frozen=True)
+class MagneticSettings:
+    enabled: bool = parameter(True, "Use a magnetometer, if there is one, to hold a heading that is known.")
+
+
+@dataclass(frozen=True)
 class EstimatorSettings:
     """The sections that the estimator reads."""
 
@@ -134,3 +177,7 @@ class EstimatorSettings:
     lever_arm: LeverArmSettings = field(default_factory=LeverArmSettings)
     time_offset: TimeOffsetSettings = field(default_factory=TimeOffsetSettings)
     initial_heading: InitialHeadingSettings = field(default_factory=InitialHeadingSettings)
+    space: SpaceSettings = field(default_factory=SpaceSettings, kw_only=True)
+    height: HeightSettings = field(default_factory=HeightSettings, kw_only=True)
+    pressure: PressureSettings = field(default_factory=PressureSettings, kw_only=True)
+    magnetic: MagneticSettings = field(default_factory=MagneticSettings, kw_only=True)

@@ -73,7 +73,8 @@ def test_results_hold_the_run(tmp_path, estimate):
     settings = settings_from_flat({"uwb.range_sigma": 0.25})
     write_results(tmp_path / "new/out", log_of(estimate), settings)
     files = {path.name: path.read_text() for path in (tmp_path / "new/out").iterdir()}
-    assert sorted(files) == ["calibration.yaml", "config.yaml", "report.html", "summary.json", "trajectory.tum"]
+    names = ["calibration.yaml", "config.yaml", "readiness.csv", "report.html", "summary.json", "trajectory.tum"]
+    assert sorted(files) == names
     assert list(map(float, files["trajectory.tum"].split())) == [1700000000.000001, 1, 2, 3, 0, 0, 0.6, 0.8]
     assert repr(load_settings(tmp_path / "new/out/config.yaml")) == repr(settings)
     summary = json.loads(files["summary.json"])

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
 from uwb_imu_fusion.autopilot.body import Body
 from uwb_imu_fusion.autopilot.readiness import Gate
+from uwb_imu_fusion.autopilot.timing import Cadence, Timing
+from uwb_imu_fusion.autopilot.verdict import Verdict
 from uwb_imu_fusion.estimate import MOTION
 from uwb_imu_fusion.rotations import product
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.transforms import Pose, body_axis
 
-IDLE_RATE = 10.0  # Hz at which motions are judged when no autopilot is fed
 JUMP, TURN = 0.25, 0.15  # m and rad between two poses that their twists do not explain
 FAILED = -1  # as a quality
 
@@ -29,26 +30,13 @@ REPORT = np.dtype(
 )
 
 
-class Timing(NamedTuple):
-    period: float  # s of IMU time between the motions that are judged
-    patience: float  # s on the wall clock without one, after which they have stopped
-
-    @classmethod
-    def of(cls, settings: Settings) -> Timing:
-        autopilot, playback = settings.autopilot, settings.playback
-        period = 1.0 / (autopilot.rate if autopilot.connection or autopilot.mavros else IDLE_RATE)
-        speed = min(playback.rate, 1.0) if playback.lossless else 1.0
-        return cls(period, (settings.readiness.max_delay + period) / speed)
-
-
 class Feed:
-    def __init__(self, settings: Settings) -> None:
-        self._period = Timing.of(settings).period
-        self.gate = Gate(settings.readiness, self._period)
-        self._limit = settings.readiness.max_position_sigma
+    def __init__(self, settings: Settings, on_change: Callable[[Verdict], None] | None = None) -> None:
+        period = Timing.of(settings).period
+        self.gate = Gate(settings.readiness, period, on_change)
+        self.is_due = Cadence(period).is_due
         self._restamp = settings.output.clock == "uwb"
         self._body: Body | None = None
-        self._due = -math.inf
         self._last: np.void | None = None
         self._counts = (0, 0)  # the filter's resets and the gate's openings, at the last pose
         self._breaks = 0
@@ -58,20 +46,12 @@ class Feed:
         self._body, self.gate.up = Body(mounting), body_axis(mounting, 2)
         self._counts = (0, 0)
 
-    def is_due(self, stamp: float) -> bool:
-        """Picks the IMU samples that keep the rate on average, and never makes up for a gap."""
-        early = self._due - stamp
-        if 0.0 < early <= self._period:
-            return False
-        self._due = (self._due if -self._period < early <= 0.0 else stamp) + self._period
-        return True
-
     @property
     def quality(self) -> int:
         """Of the motion that the gate judged last."""
         if not self.gate.ready:
             return FAILED
-        return max(1, round(100 * (1.0 - self.gate.position_sigma / self._limit)))
+        return max(1, round(100 * self.gate.margin))
 
     def body_motion(self, motion: np.void) -> np.void | None:
         """Of the motion that the gate judged last, if it passed. Its `resets` counts jumps and pauses."""

@@ -8,7 +8,8 @@ import time
 import numpy as np
 
 from uwb_imu_fusion.autopilot import odometry
-from uwb_imu_fusion.autopilot.feed import FAILED, Timing
+from uwb_imu_fusion.autopilot.feed import FAILED
+from uwb_imu_fusion.autopilot.timing import Timing
 from uwb_imu_fusion.devices.decoder import BITS_PER_BYTE
 from uwb_imu_fusion.devices.driver import Status
 from uwb_imu_fusion.devices.mavlink_frames import dialect

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from uwb_imu_fusion.autopilot.recorded import RecordedJudge
 from uwb_imu_fusion.estimation import Estimator
 from uwb_imu_fusion.observability import Observer
 from uwb_imu_fusion.recordings import Recording
@@ -38,11 +39,13 @@ def fuse(
     estimator = mounted_estimator(recording.anchors, settings)
     log = RunLog(recording.warnings)
     log.truth = recording.truth
-    observer = Observer(settings)
+    observer, judge = Observer(settings), RecordedJudge(settings, log.add_verdict)
     done = rows_since = chunks_since = 0
-    for imu, ranges in chunks(recording, settings.time_offset.initial if settings else 0.0):
-        log.add_motion(estimator.add_tables(imu, ranges))
+    for chunk in chunks(recording, settings.time_offset.initial if settings else 0.0):
+        imu, motions = chunk[0], estimator.add_tables(*chunk)
+        log.add_motion(motions)
         log.add_estimate(estimate := estimator.estimate())
+        judge.add(motions, estimate)
         if observe:
             observer.add_imu(imu)
             observer.add_estimate(estimate)

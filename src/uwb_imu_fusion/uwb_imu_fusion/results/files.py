@@ -11,6 +11,7 @@ from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.recordings.writing import tum_text
 from uwb_imu_fusion.report import run_report
 from uwb_imu_fusion.results.log import RunLog
+from uwb_imu_fusion.results.readiness import readiness_text
 from uwb_imu_fusion.results.summary import summary_text
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.settings.estimation import ANCHOR_BIAS_SHARE
@@ -24,7 +25,7 @@ _CALIBRATION_TITLE = "# The calibration that a run ended with; pass it to --conf
 
 
 def write_results(out_dir: PathLike, log: RunLog, settings: Settings) -> None:
-    """Write trajectory.tum, calibration.yaml, config.yaml, summary.json and report.html."""
+    """Write trajectory.tum, readiness.csv, calibration.yaml, config.yaml, summary.json and report.html."""
     if log.final is None:
         raise InputError("there are no results, because the run ended before its first estimate")
     folder, track = Path(out_dir), log.track
@@ -37,6 +38,7 @@ def write_results(out_dir: PathLike, log: RunLog, settings: Settings) -> None:
     write_atomically(
         {
             folder / "trajectory.tum": tum_text(poses),
+            folder / "readiness.csv": readiness_text(log.verdicts, _verdict_times(log, settings)),
             folder / "calibration.yaml": _calibration_text(log.final),
             config: _CONFIG_TITLE + dump_parameters(flatten(settings)),
             folder / "summary.json": summary_text(log.final, assessments[-1] if assessments else None, log.warnings),
@@ -48,6 +50,15 @@ def write_results(out_dir: PathLike, log: RunLog, settings: Settings) -> None:
 def write_calibration(path: PathLike, estimate: Estimate) -> None:
     """Write the lever arms, time offset and range biases as a parameter file for the next flight."""
     write_atomically({Path(path): _calibration_text(estimate)})
+
+
+def _verdict_times(log: RunLog, settings: Settings) -> list[float]:
+    """On the clock of trajectory.tum."""
+    stamps, track = np.array([verdict.stamp for verdict in log.verdicts]), log.track
+    if settings.output.clock == "uwb" and len(track):
+        stamps -= track["time_offset"][np.searchsorted(track["stamp"], stamps).clip(max=len(track) - 1)]
+    times: list[float] = stamps.tolist()
+    return times
 
 
 def _keep_copy(path: Path) -> None:

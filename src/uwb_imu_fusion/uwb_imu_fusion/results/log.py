@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from uwb_imu_fusion.autopilot.verdict import Verdict
 from uwb_imu_fusion.estimate import Estimate, Phase
 from uwb_imu_fusion.observability import Assessment
 from uwb_imu_fusion.samples import Array
@@ -56,12 +57,13 @@ class _Thinned(Generic[T]):
 
 
 class RunLog:
-    """Collects every pose of a run, an evenly thinned history of its estimates and assessments, and its warnings."""
+    """Collects every pose, warning and change of readiness of a run, and evenly thinned estimates and assessments."""
 
     def __init__(self, warnings: Iterable[str] = ()) -> None:
         """`warnings` are those known before the run, such as a recording's."""
         self.final: Estimate | None = None
         self.truth: Array | None = None  # as a Recording's; for the report only
+        self.verdicts: list[Verdict] = []  # of readiness, at each change from the first pose on
         self._track: NDArray[np.void] = np.empty(1024, TRACK)
         self._rows = 0
         self._estimates: _Thinned[Estimate] = _Thinned()
@@ -93,6 +95,13 @@ class RunLog:
 
     def add_assessment(self, assessment: Assessment) -> None:
         self._assessments.add(assessment)
+
+    def add_verdict(self, verdict: Verdict) -> None:
+        """Of several at one stamp the last stands."""
+        if self.verdicts and self.verdicts[-1].stamp == verdict.stamp:
+            self.verdicts[-1] = verdict
+        elif verdict.stamp:
+            self.verdicts.append(verdict)
 
     def replace_track(self, track: NDArray[np.void]) -> None:
         """Put better poses, with dtype TRACK, in place of all so far."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.settings.declaration import parameter
 
+PARTS = ("horizontal", "height", "heading")  # of the estimate, as readiness judges them
+
 
 @dataclass(frozen=True)
 class AutopilotSettings:
@@ -35,6 +37,14 @@ class ReadinessSettings:
     max_delay: float = parameter(
         0.2, "The oldest IMU sample, and the longest gap, that is fit to fly on.", unit="s", low=0.02, high=10.0
     )
+    needs: tuple[str, ...] = parameter(
+        PARTS,
+        "The parts that the autopilot takes from us, of horizontal, height and heading; the feed waits for these.",
+    )
+
+    def __post_init__(self) -> None:
+        if not self.needs or not set(self.needs) <= set(PARTS):
+            raise InputError(f"readiness.needs is {list(self.needs)}; list one or more of {', '.join(PARTS)}")
 
 
 @dataclass(frozen=True)

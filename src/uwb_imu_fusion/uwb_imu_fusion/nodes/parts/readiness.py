@@ -11,7 +11,8 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import UInt8MultiArray
 from uwb_imu_msgs.msg import FilterWarning, Readiness
 
-from uwb_imu_fusion.autopilot.feed import REPORT, Feed, Timing
+from uwb_imu_fusion.autopilot.feed import REPORT, Feed
+from uwb_imu_fusion.autopilot.timing import Timing
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.nodes.core import topics
 from uwb_imu_fusion.nodes.core.base import BaseNode

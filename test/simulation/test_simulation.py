@@ -5,7 +5,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.simulation import FLIGHTS, Scenario, simulate, true_motion
+from uwb_imu_fusion.samples import AIDS
+from uwb_imu_fusion.simulation import FLIGHTS, Scenario, TableTop, simulate, true_motion
+from uwb_imu_fusion.simulation.kinematics import sortie_stage
 
 PERFECT = Scenario(
     accel_noise_density=0,
@@ -64,6 +66,60 @@ def test_the_demo_hovers_then_translates_then_rotates():
     assert (rotate.angular_velocity.std(axis=0) > 0.2).all()
 
 
+@pytest.mark.parametrize("duration", [17.0, 25.0, 60.0, 203.0])
+def test_a_sortie_of_any_length_leaves_the_floor_and_returns_to_it(duration):
+    scenario = Scenario("sortie", duration=duration, floor=-0.5)
+    before, aloft, after = (
+        true_motion(scenario, np.linspace(*span, 500))
+        for span in [(0, 6), (10, duration - 6), (duration - 2, duration)]
+    )
+    for resting in (before, after):
+        assert resting.position[:, 2] == pytest.approx(-0.35)
+        assert np.abs([resting.velocity, resting.angular_velocity]).max() < 1e-9
+    assert aloft.position[:, 2].min() > 0.9
+    assert np.abs(aloft.position[:, :2]).max() < 2.1
+
+
+def test_the_stages_of_a_sortie():
+    scenario, seconds = Scenario("sortie"), np.arange(0, 60, 0.1)
+    stages = np.array([sortie_stage(scenario, second) for second in seconds])
+    speed = np.linalg.norm(true_motion(scenario, seconds).velocity, axis=1)
+    fastest = {stage: speed[stages == stage].max() for stage in dict.fromkeys(stages.tolist())}
+    expected = {"on the floor": 0, "taking off": 0.7, "hovering": 0.05, "flying briskly": 3.3}
+    expected |= {"flying slow legs": 1.1, "landing": 0.7, "landed": 0}
+    assert list(fastest) == list(expected)
+    assert fastest == pytest.approx(expected, abs=0.1)
+
+
+def test_aids_leave_the_other_sensors_and_each_other_as_they_were():
+    bare, one, aided = (simulate(Scenario(duration=2, aids=aids)) for aids in [(), ("magnetic",), tuple(AIDS)])
+    assert (bare.aids, list(one.aids)) == ({}, ["magnetic"])
+    assert (bare.imu.tobytes(), bare.ranges.rows.tobytes()) == (aided.imu.tobytes(), aided.ranges.rows.tobytes())
+    assert (one.aids["magnetic"] == aided.aids["magnetic"]).all()
+    assert [rows.shape for rows in aided.aids.values()] == [(40, 2), (50, 2), (100, 4)]
+
+
+def test_the_rangefinder_sees_tilt_tables_and_nothing_beyond_its_reach():
+    scenario = Scenario("sortie", aids=("height",), height_sigma=0, height_delay=0.1, mounting=(1, 0, 0, 0))
+    stamps, floor = simulate(scenario).aids["height"].T
+    motion = true_motion(scenario, stamps - scenario.start_stamp - scenario.time_offset - 0.1)
+    upright = -Rotation.from_quat(motion.orientation).as_matrix()[:, 2, 2]
+    assert upright.min() < 0.95
+    assert floor * upright == pytest.approx(motion.position[:, 2], abs=1e-5)
+    seen = simulate(replace(scenario, table_tops=(TableTop(2, 1, 0.4, 0.7),), height_reach=1.9)).aids["height"][:, 1]
+    over = (np.abs(motion.position[:, :2] - (2, 1)) < 0.2).all(axis=1) & (stamps > stamps[0] + 38)
+    assert (floor - seen)[over].mean() == pytest.approx(0.7, abs=0.01)
+    assert 0 < np.isinf(seen).sum() <= (floor > 1.9).sum()
+
+
+def test_pressure_falls_with_height_and_the_field_turns_against_the_drone():
+    quiet = {"pressure_sigma": 0, "pressure_random_walk": 0, "magnetic_sigma": 0, "hard_iron": (0, 0, 1e-6)}
+    scenario = Scenario("sortie", aids=tuple(AIDS), heading=np.pi / 2, magnetic_field=(2e-5, 0, -4e-5), **quiet)
+    aids = simulate(scenario).aids
+    assert aids["pressure"][0, 1] - aids["pressure"][25 * 11, 1] == pytest.approx(1.35 * 11.74, abs=0.5)
+    assert aids["magnetic"][0, 1:] == pytest.approx([0, -2e-5, -3.9e-5], abs=1e-12)
+
+
 @pytest.mark.parametrize("time_offset", [-0.2, 0.2])
 def test_ranges_reach_each_antenna_and_imu_stamps_are_late_by_the_offset(time_offset):
     arms = {"a": (0.2, -0.1, 0.15), "b": (-0.3, 0.0, 0.0)}
@@ -116,7 +172,12 @@ def test_true_noise_settings_tell_the_noise_but_not_the_calibration():
 
 @pytest.mark.parametrize(
     ("mistake", "cause"),
-    [({"flight": "loop"}, "hover"), ({"duration": np.nan}, "duration"), ({"duration": np.inf}, "shorten")],
+    [
+        ({"flight": "loop"}, "hover"),
+        ({"aids": ("sonar",)}, "height"),
+        ({"duration": np.nan}, "duration"),
+        ({"duration": np.inf}, "shorten"),
+    ],
 )
 def test_an_impossible_scenario_is_refused(mistake, cause):
     with pytest.raises(InputError, match=cause):

@@ -22,7 +22,7 @@ _REPLACED = ("imu.csv", "ranges.csv", "anchors.csv", "truth.tum", "config.yaml")
 @click.option(
     "--flight",
     metavar="NAME",
-    help="figure (the default), demo, hover, line, bob, spin, yaw, orbit, circle or translation.",
+    help="figure (the default), sortie, demo, hover, line, bob, spin, yaw, orbit, circle or translation.",
 )
 @click.option("--duration", type=float, metavar="S", help="Seconds; 60 by default.")
 @click.option("--seed", type=click.IntRange(min=0), metavar="N", help="Chooses the sensor errors.")

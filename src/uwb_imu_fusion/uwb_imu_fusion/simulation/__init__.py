@@ -2,7 +2,7 @@
 
 from uwb_imu_fusion.simulation.flights import FLIGHTS
 from uwb_imu_fusion.simulation.kinematics import TrueMotion, true_motion
-from uwb_imu_fusion.simulation.scenario import Scenario
+from uwb_imu_fusion.simulation.scenario import Scenario, TableTop
 from uwb_imu_fusion.simulation.sensors import simulate
 
-__all__ = ["FLIGHTS", "Scenario", "TrueMotion", "simulate", "true_motion"]
+__all__ = ["FLIGHTS", "Scenario", "TableTop", "TrueMotion", "simulate", "true_motion"]

@@ -1,4 +1,7 @@
-"""The flights, about the origin and with the nose along +x at first. All stay within 3 m across and 0.6 m up."""
+"""The flights, about the origin and with the nose along +x at first. All stay within 3 m across and 0.6 m up.
+
+The sortie alone starts and ends on the floor.
+"""
 
 from __future__ import annotations
 
@@ -6,13 +9,23 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from uwb_imu_fusion.samples import Array
-from uwb_imu_fusion.simulation.signals import constant, delayed_clock, fade_in, sine
+from uwb_imu_fusion.simulation.signals import constant, delayed_clock, fade_in, product, sine, step
 
 CIRCLE_RADIUS = 2.0  # m
 CIRCLE_RATE = 0.8  # rad/s
 LINE_LENGTH = 6.0  # m
 DEMO_TRANSLATES, DEMO_ROTATES = 4.0, 16.0  # s on the flight's clock
+
+SORTIE = "sortie"
+TAKES_OFF, TURNS_LIVELY, CALMS_DOWN = 1.5, 8.5, 33.0  # s on the flight's clock
+MOVE = 4.0  # s for the take-off, a leg or the landing
+LEG_PERIOD = 5.0  # s, with the pause at the corner
+LANDED = 2.0  # s on the floor at the end
+CORNERS = np.array([(0.0, 0.0), (2.0, 0.0), (2.0, 2.0), (0.0, 2.0)])  # m
+SWAY = 0.03  # m; no real hover is still
 
 
 class Course(NamedTuple):
@@ -23,6 +36,7 @@ class Course(NamedTuple):
     z: Array
     yaw: Array  # rad
     lean: Array  # 1 tilts the body along its thrust, as a multirotor must; 0 keeps it level
+    grounded: Array | None = None  # 1 lowers the origin to where the drone stands on the floor
 
 
 def _hover(clock: Array, duration: float) -> Course:
@@ -71,6 +85,39 @@ def _demo(clock: Array, duration: float) -> Course:
     )
 
 
+def sortie_stages(duration: float) -> dict[str, float]:
+    """When each stage begins on the flight's clock. A short sortie cuts the legs, and then the lively stretch."""
+    lands = max(duration - LANDED - MOVE, TAKES_OFF + MOVE)
+    return {
+        "on the floor": -math.inf,
+        "taking off": TAKES_OFF,
+        "hovering": TAKES_OFF + MOVE,
+        "flying briskly": min(TURNS_LIVELY, lands),
+        "flying slow legs": min(CALMS_DOWN, lands),
+        "landing": lands,
+        "landed": lands + MOVE,
+    }
+
+
+def _sortie(clock: Array, duration: float) -> Course:
+    _, takes_off, _, lively_from, legs_from, lands, _ = sortie_stages(duration).values()
+    one = constant(1.0, clock)
+    aloft = step(clock, takes_off, MOVE) - step(clock, lands, MOVE)
+    lively = product(step(clock, lively_from, MOVE), one - step(clock, legs_from - MOVE, MOVE))
+    x, y, z, yaw = (product(lively, signal) for signal in _figure(clock - constant(lively_from, clock), duration)[:4])
+    sway_x, sway_y, sway_z = (SWAY * product(aloft, sine(clock, rate)) for rate in (1.1, 1.5, 0.9))
+    leg_x, leg_y = _legs(clock - constant(legs_from, clock), int((lands - legs_from) // LEG_PERIOD))
+    return Course(x + leg_x + sway_x, y + leg_y + sway_y, z + sway_z, yaw, lean=one, grounded=one - aloft)
+
+
+def _legs(clock: Array, count: int) -> list[Array]:
+    """x and y of so many legs from one of the CORNERS to the next."""
+    leg = np.clip(clock[0] // LEG_PERIOD, 0, count).astype(int)
+    done = step(clock, leg * LEG_PERIOD, MOVE) * (leg < count)
+    starts, ends = CORNERS[leg % len(CORNERS)].T, CORNERS[(leg + 1) % len(CORNERS)].T
+    return [start * constant(1.0, clock) + (end - start) * done for start, end in zip(starts, ends, strict=True)]
+
+
 # Name -> the course as a function of the flight's clock (a signal) and of how long that clock runs (s).
 FLIGHTS: dict[str, Callable[[Array, float], Course]] = {
     "hover": _hover,
@@ -83,4 +130,5 @@ FLIGHTS: dict[str, Callable[[Array, float], Course]] = {
     "translation": _translation,  # lively, with no rotation at all
     "figure": _figure,  # lively in three dimensions, with yaw sweeps
     "demo": _demo,  # hovers, then translates, then rotates as well
+    SORTIE: _sortie,  # takes off, hovers, flies the figure, then slow legs, and lands
 }

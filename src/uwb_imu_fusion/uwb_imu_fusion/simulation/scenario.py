@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
+from typing import NamedTuple
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.samples import Anchors, Quaternion, Vector
+from uwb_imu_fusion.samples import AIDS, Anchors, Quaternion, Vector
 from uwb_imu_fusion.settings.estimation import EstimatorSettings, ImuSettings, UwbSettings
 from uwb_imu_fusion.simulation.flights import FLIGHTS
 
@@ -19,6 +20,15 @@ MAX_TIME_OFFSET = 1e8  # s; a ROS stamp ends in 2038
 def _box_anchors() -> dict[str, Vector]:
     corners = itertools.product((-4.0, 4.0), (-4.0, 4.0), (0.0, 3.0))
     return {str(number): corner for number, corner in enumerate(corners)}
+
+
+class TableTop(NamedTuple):
+    """A level square that the rangefinder sees in place of the floor."""
+
+    x: float  # m, world, of its middle
+    y: float
+    half_width: float  # m
+    height: float  # m above the floor
 
 
 @dataclass(frozen=True)
@@ -59,9 +69,25 @@ class Scenario:
     outlier_share: float = 0.0  # of ranges that read long
     outlier_span: tuple[float, float] = (0.3, 3.0)  # m by which they do
 
+    _: KW_ONLY
+    aids: tuple[str, ...] = ()  # the optional sensors on board, of samples.AIDS
+    floor: float = 0.0  # m, the world's z
+    table_tops: tuple[TableTop, ...] = ()
+    height_sigma: float = 0.01  # m, white
+    height_delay: float = 0.0  # s by which the rangefinder's readings are older than their stamps
+    height_reach: float = 8.0  # m; beyond it the distance is infinite
+    height_position: Vector = (0.0, 0.0, 0.0)  # m, IMU frame; the beam is the body's down
+    pressure_sigma: float = 1.5  # Pa, white
+    pressure_random_walk: float = 0.1  # Pa/sqrt(s)
+    magnetic_sigma: float = 3e-7  # T, white
+    magnetic_field: Vector = (1.2e-5, 1.6e-5, -4.4e-5)  # T, world
+    hard_iron: Vector = (1e-6, -5e-7, 8e-7)  # T, IMU frame
+
     def __post_init__(self) -> None:
         if self.flight not in FLIGHTS:
             raise InputError(f"there is no flight {self.flight!r}; choose one of {', '.join(FLIGHTS)}")
+        if unknown := [aid for aid in self.aids if aid not in AIDS]:
+            raise InputError(f"there is no aid {unknown[0]!r}; choose among {', '.join(AIDS)}")
         for name in ("duration", "pace", "imu_rate", "range_rate", "correlation_time"):
             if not getattr(self, name) > 0:
                 raise InputError(f"a simulation's {name} must be above 0, not {getattr(self, name)}")

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.samples import RANGE_ROW, Array, RangeTable, Vector
+from uwb_imu_fusion.simulation.aids import simulate_aids
 from uwb_imu_fusion.simulation.kinematics import true_motion
 from uwb_imu_fusion.simulation.scenario import Scenario
 
@@ -17,8 +18,9 @@ FIRST_RANGE = 0.002  # s; real ranges do not fall on IMU samples
 
 def simulate(scenario: Scenario) -> Recording:
     """Fly a scenario. The truth is the IMU's pose at each IMU stamp."""
-    # Separate streams, so that changing one sensor leaves the other's errors as they were.
-    imu_random, range_random = map(np.random.default_rng, np.random.SeedSequence(scenario.seed).spawn(2))
+    # Separate streams, so that changing one sensor leaves the others' errors as they were.
+    imu_seed, range_seed, aid_seeds = np.random.SeedSequence(scenario.seed).spawn(3)
+    imu_random, range_random = map(np.random.default_rng, (imu_seed, range_seed))
     seconds = _ticks(scenario.duration, scenario.imu_rate)
     motion = true_motion(scenario, seconds)
     stamps = scenario.start_stamp + (seconds + scenario.time_offset)
@@ -37,6 +39,7 @@ def simulate(scenario: Scenario) -> Recording:
         ranges=_ranges(scenario, range_random),
         anchors=dict(scenario.anchors),
         truth=np.column_stack([stamps, motion.position, motion.orientation]),
+        aids=simulate_aids(scenario, aid_seeds),
     )
 
 

@@ -6,6 +6,8 @@ Signals add and scale as arrays do.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from numpy.polynomial import Polynomial
 
@@ -15,6 +17,7 @@ BLEND = 3.0  # s that a motion takes to reach its full pace
 
 # Rises from 0 to 1 with no slope or curvature at either end, so that jerk, and with it the gyro, never jumps.
 _RISE = Polynomial([0, 0, 0, 10, -15, 6])
+_STEP = Polynomial([0, 0, 0, 0, 35, -84, 70, -20])  # smoother by one order, so that it may be a position itself
 
 
 def steady_clock(seconds: Array) -> Array:
@@ -42,6 +45,17 @@ def fade_in(clock: Array, start: float) -> Array:
     rise = [_RISE.deriv(order)(inside) / BLEND**order for order in range(4)]
     rise[3] = rise[3] * (part == inside)
     return _chain(rise, clock)
+
+
+def step(clock: Array, start: float | Array, length: float) -> Array:
+    """0 until `start`, and 1 from `length` later on, with no jump in any derivative."""
+    part = np.clip((clock[0] - start) / length, 0.0, 1.0)
+    return _chain([_STEP.deriv(order)(part) / length**order for order in range(4)], clock)
+
+
+def product(first: Array, second: Array) -> Array:
+    """By Leibniz's rule."""
+    return np.array([sum(math.comb(n, k) * first[k] * second[n - k] for k in range(n + 1)) for n in range(4)])
 
 
 def delayed_clock(clock: Array, start: float) -> Array:

@@ -29,6 +29,17 @@ _METRES = _units((1.0, "m metres meters"), (0.01, "cm"), (0.001, "mm"), (0.3048,
 _ACCEL = _units((1.0, "ms2 mss mps2"), (9.80665, "g"), (9.80665e-3, "mg"))
 _RATE = _units((1.0, "rads rads1 radsec radps"), (math.pi / 180, "degs degs1 degsec degps dps"))
 _POWER = _units((1.0, "dbm db"))
+_PASCALS = _units(
+    (1.0, "pa pascal pascals"), (100.0, "hpa mbar mb millibar"), (1e3, "kpa"), (1e5, "bar"), (3386.389, "inhg")
+)
+_TESLAS = _units(
+    (1.0, "t tesla"),
+    (1e-3, "mt"),
+    (1e-4, "g ga gs gauss"),
+    (1e-6, "ut microtesla"),
+    (1e-7, "mg mga mgauss milligauss"),
+    (1e-9, "nt nanotesla"),
+)
 
 
 def _axes(letter: str, stems: str, units: Mapping[str, float]) -> list[Column]:
@@ -55,6 +66,14 @@ RANGE_COLUMNS = (
     Column("fp_power", ("fprssi", "firstpathpower"), _POWER, required=False),
 )
 ANCHOR_COLUMNS = (_ANCHOR, *_axes("", "pos position p", _METRES))
+AID_COLUMNS = {
+    "height": (_STAMP, Column("distance", ("range", "currentdistance", "dist", "height", "agl"), _METRES)),
+    "pressure": (
+        _STAMP,
+        Column("pressure", ("fluidpressure", "staticpressure", "abspressure", "pressabs", "press", "baro"), _PASCALS),
+    ),
+    "magnetic": (_STAMP, *_axes("m", "mag magnetic magneticfield magnetometer compass b h", _TESLAS)),
+}
 TRUTH_COLUMNS = tuple(Column(name, (), {}) for name in ("t", "x", "y", "z", "qx", "qy", "qz", "qw"))
 
 _BRACKETED = re.compile(r"[(\[](.*)[)\]]")

@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.recordings.aids import checked_aid
 from uwb_imu_fusion.recordings.anchors import check_fit, load_anchors
-from uwb_imu_fusion.recordings.columns import IMU_COLUMNS, RANGE_COLUMNS, TRUTH_COLUMNS
+from uwb_imu_fusion.recordings.columns import AID_COLUMNS, IMU_COLUMNS, RANGE_COLUMNS, TRUTH_COLUMNS
 from uwb_imu_fusion.recordings.order import restore_order
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.stamps import stamps_in_seconds
 from uwb_imu_fusion.recordings.tables import Table, read_table
-from uwb_imu_fusion.samples import DEFAULT_TAG, IMU_STAMP, RANGE_ROW, Anchors, Array, RangeTable
+from uwb_imu_fusion.samples import DEFAULT_TAG, IMU_STAMP, RANGE_ROW, AidTables, Anchors, Array, RangeTable
 from uwb_imu_fusion.textfiles import PathLike
 
 ANCHOR_FILES = ("anchors.csv", "anchors.yaml", "anchors.yml")
@@ -37,10 +38,11 @@ def read_folder(folder: Path, anchors_file: PathLike | None, configured_anchors:
     cure = "" if "range" in range_table.with_unit else "give metres, or name the column range_mm or range_cm"
     check_fit(ranges, anchors, str(ranges_file), str(anchors_file or "the parameter file"), cure, range_table.place)
     truth, truth_warnings = _truth(find_file(folder, "truth.tum"), imu[:, IMU_STAMP])
-    warnings = [*imu_table.warnings, *range_table.warnings, *truth_warnings]
+    aids, aid_warnings = _aids(folder, imu[:, IMU_STAMP])
+    warnings = [*imu_table.warnings, *range_table.warnings, *aid_warnings, *truth_warnings]
     if configured_anchors and configured_anchors != anchors:
         warnings.append(f"using the anchors in {anchors_file}, not the other ones that the parameters give")
-    return Recording(imu, ranges, anchors, truth, tuple(warnings))
+    return Recording(imu, ranges, anchors, truth, tuple(warnings), aids)
 
 
 def find_file(folder: Path, *names: str) -> Path | None:
@@ -60,6 +62,21 @@ def _ranges(table: Table, imu_stamps: Array) -> RangeTable:
     rows["tag"], rows["anchor"], rows["distance"] = values.get("tag", 0), values["anchor"], values["range"]
     rows["rx_power"], rows["fp_power"] = values.get("rx_power", math.nan), values.get("fp_power", math.nan)
     return RangeTable(rows, table.ids.get("tag", (DEFAULT_TAG,)), table.ids["anchor"])
+
+
+def _aids(folder: Path, imu_stamps: Array) -> tuple[AidTables, list[str]]:
+    aids, warnings = {}, []
+    for aid, columns in AID_COLUMNS.items():
+        if path := find_file(folder, f"{aid}.csv"):
+            try:
+                table = read_table(path, columns)
+                restore_order(table)
+                rows, stated = _matrix(table, imu_stamps), columns[1].name in table.with_unit
+                aids[aid], remarks = checked_aid(aid, rows, imu_stamps, str(path), unit_stated=stated)
+                warnings += [*table.warnings, *remarks]
+            except InputError as error:  # the flight can be estimated without it
+                warnings.append(f"{error}; going on without this file")
+    return aids, warnings
 
 
 def _truth(path: Path | None, imu_stamps: Array) -> tuple[Array | None, list[str]]:

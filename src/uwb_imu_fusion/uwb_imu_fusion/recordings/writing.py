@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uwb_imu_fusion.recordings.columns import ANCHOR_COLUMNS, IMU_COLUMNS, RANGE_COLUMNS, Column
+from uwb_imu_fusion.recordings.columns import AID_COLUMNS, ANCHOR_COLUMNS, IMU_COLUMNS, RANGE_COLUMNS, Column
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.samples import Array, RangeTable
 from uwb_imu_fusion.textfiles import PathLike, write_atomically
 
 BLOCK_ROWS = 10_000  # formatted by one call, which is several times faster than one call a row
+_AID_ROWS = {"height": "%.6f,%.5f\n", "pressure": "%.6f,%.3f\n", "magnetic": "%.6f,%.6e,%.6e,%.6e\n"}
 
 
 def write_recording(path: PathLike, recording: Recording) -> None:
@@ -28,7 +29,12 @@ def write_recording(path: PathLike, recording: Recording) -> None:
     }
     if recording.truth is not None:
         files[folder / "truth.tum"] = tum_text(recording.truth)
+    for aid, rows in recording.aids.items():
+        if len(rows):
+            files[folder / f"{aid}.csv"] = _csv(AID_COLUMNS[aid], _AID_ROWS[aid], list(rows.T))
     write_atomically(files)
+    for stale in {folder / f"{aid}.csv" for aid in AID_COLUMNS} - set(files):  # it would be fused with this flight
+        stale.unlink(missing_ok=True)
 
 
 def tum_text(poses: Array) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """The parameters for reading, bridging and recording bags."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.settings.declaration import parameter
@@ -21,6 +21,10 @@ class BagFileSettings:
         (), "Folders of message packages, whose msg/*.msg files define the types that a bag does not."
     )
     record: str = parameter("", "A new folder, or a file ending in .mcap, for a bag of the run; empty for none.")
+    _: KW_ONLY
+    height_topic: str = parameter("", "The bag's downward rangefinder; empty to look for one, `none` for none.")
+    pressure_topic: str = parameter("", "The bag's barometer; empty to look for one, `none` for none.")
+    magnetic_topic: str = parameter("", "The bag's magnetometer; empty to look for one, `none` for none.")
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
 
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.recordings.aid_messages import AID_MESSAGES
 from uwb_imu_fusion.recordings.bags.definitions import decoder
 from uwb_imu_fusion.recordings.bags.salvage import Topic
 from uwb_imu_fusion.recordings.bags.storage import Bag
@@ -25,7 +26,7 @@ def imu_topics(bag: Bag, chosen: str) -> set[Topic]:
         raise InputError(f"{bag.path} has no IMU topic (sensor_msgs/Imu); it has {_listing(bag.counts)}")
     names = ", ".join(sorted({topic.name for topic in found}))
     if chosen:
-        found = {topic for topic in found if _matches(topic, chosen)}
+        found = {topic for topic in found if matches(topic, chosen)}
         if not found:
             raise InputError(f"{bag.path} has no IMU topic {chosen}; it has {names}")
     if len({topic.name for topic in found}) > 1:
@@ -38,13 +39,13 @@ def range_topics(bag: Bag, settings: BagSettings, anchors: Collection[str]) -> s
         return _only_source(bag, settings, anchors)
     found: set[Topic] = set()
     for pattern in settings.bag.range_topics:
-        matching = {topic for topic in bag.counts if _matches(topic, pattern)}
+        matching = {topic for topic in bag.counts if matches(topic, pattern)}
         if not matching:
             raise InputError(f"{bag.path} has no topic {pattern}; it has {_listing(bag.counts)}")
         readable = {topic for topic in matching if range_fields(topic.type, settings.range_message)}
         if not readable:
             raise InputError(f"{_listing(matching)} is no known type of range; name its fields under range_message")
-        found |= readable
+        found |= {topic for topic in readable if not _is_rangefinder(topic, settings)} or readable
     return found
 
 
@@ -52,10 +53,12 @@ def _only_source(bag: Bag, settings: BagSettings, anchors: Collection[str]) -> s
     """A source is one topic, or a family of them with one for each anchor."""
     sources: dict[str, set[Topic]] = defaultdict(set)
     for topic in bag.counts:
+        if _is_rangefinder(topic, settings):
+            continue
         fields = range_fields(topic.type, settings.range_message)
         if fields and (not settings.range_message.distance or _has_mapped_field(bag, topic, settings)):
             by_name = topic.type == PLAIN_RANGE or (settings.range_message.distance and not fields.anchor)
-            sources[_family(topic.name, anchors) if by_name else topic.name].add(topic)
+            sources[family(topic.name, anchors) if by_name else topic.name].add(topic)
     # A lone sensor_msgs/Range beside another source is an altimeter.
     likely = {name: topics for name, topics in sources.items() if [t.type for t in topics] != [PLAIN_RANGE]} or sources
     if not likely:
@@ -79,11 +82,21 @@ def _has_mapped_field(bag: Bag, topic: Topic, settings: BagSettings) -> bool:
     return False
 
 
-def _matches(topic: Topic, pattern: str) -> bool:
+def _is_rangefinder(topic: Topic, settings: BagSettings) -> bool:
+    named = is_named(topic, AID_MESSAGES["height"].topic) or matches(topic, settings.bag.height_topic)
+    return named and topic.type == PLAIN_RANGE
+
+
+def is_named(topic: Topic, name: str) -> bool:
+    """Whether the topic has that name, in any namespace."""
+    return f"/{topic.name}".endswith(f"/{name}")
+
+
+def matches(topic: Topic, pattern: str) -> bool:
     return fnmatchcase(topic.name.lstrip("/"), pattern.lstrip("/"))
 
 
-def _family(name: str, anchors: Collection[str] = ()) -> str:
+def family(name: str, anchors: Collection[str] = ()) -> str:
     """A topic's name with * for its ids."""
     return "/".join(f"{label[0]}*" if (label := split_id(part, anchors)) else part for part in name.split("/"))
 
@@ -91,9 +104,9 @@ def _family(name: str, anchors: Collection[str] = ()) -> str:
 def _listing(topics: Iterable[Topic]) -> str:
     """Names and types on one line, with each family named once."""
     names = sorted({(topic.name, topic.type.replace("/msg/", "/")) for topic in topics})
-    sizes = Counter((_family(name), kind) for name, kind in names)
+    sizes = Counter((family(name), kind) for name, kind in names)
     entries = [
-        f"{_family(name)} ({size} topics of {kind})" if (size := sizes[_family(name), kind]) > 3 else f"{name} ({kind})"
+        f"{family(name)} ({size} topics of {kind})" if (size := sizes[family(name), kind]) > 3 else f"{name} ({kind})"
         for name, kind in names
     ]
     return ", ".join(dict.fromkeys(entries)) or "no messages"

@@ -12,8 +12,11 @@ from typing import Any
 import numpy as np
 
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.recordings.aid_messages import read_aid
+from uwb_imu_fusion.recordings.aids import checked_aid
 from uwb_imu_fusion.recordings.anchors import check_fit
 from uwb_imu_fusion.recordings.bags import choosing
+from uwb_imu_fusion.recordings.bags.choosing_aids import aid_topics
 from uwb_imu_fusion.recordings.bags.definitions import Decoder, decoder
 from uwb_imu_fusion.recordings.bags.salvage import Topic
 from uwb_imu_fusion.recordings.bags.storage import Bag
@@ -21,7 +24,7 @@ from uwb_imu_fusion.recordings.bags.writing import POSE_TYPE, STATIC_FRAMES, TRU
 from uwb_imu_fusion.recordings.range_messages import RangeAdapter, header_stamp
 from uwb_imu_fusion.recordings.range_types import PLAIN_RANGE, range_fields
 from uwb_imu_fusion.recordings.recording import Recording
-from uwb_imu_fusion.samples import RANGE_ROW, Anchors, Array, RangeTable, Vector
+from uwb_imu_fusion.samples import AIDS, IMU_STAMP, RANGE_ROW, AidTables, Anchors, Array, RangeTable, Vector
 from uwb_imu_fusion.settings import Settings
 
 OTHER_CLOCK = 1.0  # s between a header and the time of recording, which no transport takes
@@ -57,7 +60,8 @@ def read_bag(
     if configured and not given and configured != anchors:
         warnings.append(f"using the anchors in {path}, not the other ones that the parameters give")
     truth = np.array(reader.truth).reshape(-1, 8) if reader.truth else None
-    return Recording(imu, ranges, anchors, truth, (*bag.warnings, *warnings))
+    aids, aid_warnings = reader.aids(imu[:, IMU_STAMP])
+    return Recording(imu, ranges, anchors, truth, (*bag.warnings, *warnings, *aid_warnings), aids)
 
 
 class _Reader:
@@ -69,7 +73,8 @@ class _Reader:
         self._bag, self._settings = bag, settings
         self._use_headers = settings.bag.stamps == "header"
         self._handlers: dict[Topic, Callable[[Topic, float, bytes], None]]
-        self._handlers = dict.fromkeys(choosing.imu_topics(bag, settings.bag.imu_topic), self._take_imu)
+        imu_topics = choosing.imu_topics(bag, settings.bag.imu_topic)
+        self._handlers = dict.fromkeys(imu_topics, self._take_imu)
         self._adapters: dict[Topic, RangeAdapter] = {}
         for topic in choosing.range_topics(bag, settings, surveyed):
             fields = range_fields(topic.type, settings.range_message)
@@ -77,6 +82,9 @@ class _Reader:
             strict = bool(settings.range_message.distance)
             self._adapters[topic] = RangeAdapter(topic.name, fields, surveyed, strict=strict)
             self._handlers[topic] = self._take_ranges
+        self._aid_topics, self._aid_warnings = aid_topics(bag, settings, imu_topics, self._adapters)
+        self._handlers |= dict.fromkeys(self._aid_topics, self._take_aid)
+        self._aids = {aid: array("d") for aid in AIDS}  # the time of recording, the header's stamp and the values
         for topic in bag.counts:
             if topic.name == STATIC_FRAMES:
                 self._handlers[topic] = self._take_frames
@@ -131,6 +139,23 @@ class _Reader:
             )
         return imu, RangeTable(rows, tuple(self._tag_ids), tuple(self.anchor_ids)), warnings
 
+    def aids(self, imu_stamps: Array) -> tuple[AidTables, list[str]]:
+        aids, warnings, delay = {}, list(self._aid_warnings), float(np.median(self._imu_delays))
+        for aid, name in {aid: topic.name for topic, aid in self._aid_topics.items() if self._aids[aid]}.items():
+            values = np.array(self._aids[aid]).reshape(-1, 2 + AIDS[aid])
+            arrivals, rows = values[:, 0] - delay, values[:, 1:].copy()
+            dated = rows[:, 0] != 0
+            if dated.any() and abs(apart := float(np.median((rows[:, 0] - arrivals)[dated]))) > OTHER_CLOCK:
+                rows[:, 0] -= apart
+                warnings.append(f"the stamps on {name} are {apart:+.3f} s from the IMU's; moved them to its clock")
+            rows[~dated, 0] = arrivals[~dated]
+            try:
+                aids[aid], remarks = checked_aid(aid, rows, imu_stamps, name, unit_stated=False)
+                warnings += remarks
+            except InputError as error:  # the flight can be estimated without it
+                warnings.append(f"{error}; going on without this topic")
+        return aids, warnings
+
     def _decode(self, topic: Topic, data: bytes) -> Any:
         if topic not in self._decoders:
             self._decoders[topic] = decoder(topic, data, self._settings.bag.definitions)
@@ -177,6 +202,14 @@ class _Reader:
                 (stamp, tags.setdefault(tag, len(tags)), anchors.setdefault(anchor, len(anchors)), *measured)
             )
             self._undated.append(not dated)
+
+    def _take_aid(self, topic: Topic, received: float, data: bytes) -> None:
+        try:
+            stamp, aid, values = read_aid(self._aid_topics[topic], data, ros1=topic.ros1)
+        except struct.error:
+            self._unreadable[topic.name] += 1
+            return
+        self._aids[aid].extend((received, self._dated(topic, stamp), *values))
 
     def _take_frames(self, topic: Topic, _: float, data: bytes) -> None:
         frames = self._settings.frames

@@ -6,7 +6,7 @@ import heapq
 import itertools
 import math
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import Any, Final
@@ -17,6 +17,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys.store import Typestore
 
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.recordings.aid_messages import AID_MESSAGES, INFRARED, MAX_RANGE
 from uwb_imu_fusion.recordings.bags.choosing import IMU_TYPE
 from uwb_imu_fusion.recordings.bags.definitions import types_with
 from uwb_imu_fusion.recordings.range_types import OWN_TYPE
@@ -77,6 +78,7 @@ def write_bag(path: Path, recording: Recording, time_offset: float = 0.0) -> Non
     types = types_with(OWN_TYPE)
     assert types is not None
     kinds = {STATIC_FRAMES: FRAMES_TYPE, IMU: IMU_TYPE, RANGES: OWN_TYPE, TRUTH: POSE_TYPE}
+    kinds |= {f"/{AID_MESSAGES[aid].topic}": AID_MESSAGES[aid].type for aid in recording.aids}
     writer = BagWriter(path)
     for topic, msgtype in kinds.items():
         writer.add_topic(topic, msgtype, types)
@@ -93,7 +95,8 @@ class _Messages:
         self._recording, self._offset, self._frames = recording, time_offset, FrameSettings()
 
     def __iter__(self) -> Iterator[tuple[float, str, Any]]:
-        return heapq.merge(self._anchors(), self._ranges(), self._imu(), self._truth(), key=itemgetter(0))
+        aids = map(self._aid, self._recording.aids)
+        return heapq.merge(self._anchors(), self._ranges(), *aids, self._imu(), self._truth(), key=itemgetter(0))
 
     def _header(self, stamp: float, frame: str) -> Any:
         return self._new["std_msgs/Header"](
@@ -126,6 +129,16 @@ class _Messages:
         for stamp, group in itertools.groupby(self._recording.ranges.to_ranges(), attrgetter("stamp")):
             ranges = [self._new["uwb_imu_msgs/Range"](*sample[1:]) for sample in group]
             yield stamp, RANGES, self._new["uwb_imu_msgs/RangeArray"](self._header(stamp, self._frames.uwb), ranges)
+
+    def _aid(self, aid: str) -> Iterator[tuple[float, str, Any]]:
+        fields: dict[str, Callable[..., tuple[Any, ...]]] = {
+            "height": lambda distance: (INFRARED, 0.0, 0.0, MAX_RANGE, distance, 0.0),
+            "pressure": lambda pressure: (pressure, 0.0),
+            "magnetic": lambda *field: (self._new["geometry_msgs/Vector3"](*field), np.zeros(9)),
+        }
+        kind, topic = self._new[AID_MESSAGES[aid].type.replace("/msg/", "/")], f"/{AID_MESSAGES[aid].topic}"
+        for stamp, *values in map(np.ndarray.tolist, self._recording.aids[aid]):
+            yield stamp - self._offset, topic, kind(self._header(stamp, self._frames.imu), *fields[aid](*values))
 
     def _truth(self) -> Iterator[tuple[float, str, Any]]:
         new, truth = self._new, self._recording.truth

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from uwb_imu_fusion.estimate import UNSAFE_WARNINGS
-from uwb_imu_fusion.estimation.intake import Drop
+from uwb_imu_fusion.estimation.timing.intake import Drop
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"

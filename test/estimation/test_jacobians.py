@@ -5,9 +5,14 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from uwb_imu_fusion.estimate import MOTION
-from uwb_imu_fusion.estimation import kalman, output, propagation, ranging
-from uwb_imu_fusion.estimation import state as s
-from uwb_imu_fusion.estimation.model import MODEL
+from uwb_imu_fusion.estimation.core import kalman
+from uwb_imu_fusion.estimation.core import state as s
+from uwb_imu_fusion.estimation.core.model import MODEL
+from uwb_imu_fusion.estimation.filter import FILTER
+from uwb_imu_fusion.estimation.inertial import propagation
+from uwb_imu_fusion.estimation.inertial.imu_signal import IMU_STEP
+from uwb_imu_fusion.estimation.reporting import output
+from uwb_imu_fusion.estimation.sources import ranging
 
 pytestmark = pytest.mark.parametrize("seed", range(3))
 SECOND_ARM = s.FIXED
@@ -53,7 +58,7 @@ def test_transition(seed):
 
     def advance(index, amount):
         """A larger time offset means that the same moment is read from later samples."""
-        h, before, step = perturbed(seed, index, amount), new(s.IMU_STEP), new(s.IMU_STEP)
+        h, before, step = perturbed(seed, index, amount), new(IMU_STEP), new(IMU_STEP)
         shift = amount * (index == s.TIME_OFFSET)
         before.accel, before.gyro = accel + jerk * shift, gyro + spin_up * shift
         step.accel, step.gyro = before.accel + jerk * dt, before.gyro + spin_up * dt
@@ -86,13 +91,13 @@ def test_range(seed, lever_index, ahead):
 
 
 def test_output(seed):
-    step = new(s.IMU_STEP)
+    step = new(IMU_STEP)
     step.dt = 0.01
 
     def motion(index, amount):
         h, result = perturbed(seed, index, amount), new(MOTION)
         kalman.settle(h.nominal, amount * (index == s.TIME_OFFSET))
-        output.write_motion(h, new(s.BOOKS), step, new(s.SCRATCH), result)
+        output.write_motion(h, new(FILTER), step, new(s.SCRATCH), result)
         return result
 
     columns = []

@@ -26,7 +26,7 @@ def assert_sound(estimator, track=None):
         assert np.isfinite([quantity.value, quantity.sigma]).all()
     assert_covariances(estimate.position_covariance)
     state = estimator._engines[0].line.state
-    for h in state.bank[: state.books.hypotheses]:
+    for h in state.bank.members[: state.bank.count]:
         assert_covariances(h.covariance[: h.states, : h.states])
     if track is not None and len(track):
         assert all(np.isfinite(track[name]).all() for name in track.dtype.names)

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import MOTION, Estimate
-from uwb_imu_fusion.estimation import intake
-from uwb_imu_fusion.estimation.compiled import without_attributes
-from uwb_imu_fusion.estimation.model import fill_model
-from uwb_imu_fusion.estimation.state import MAX_ANCHORS
-from uwb_imu_fusion.estimation.status import Names, read_estimate
+from uwb_imu_fusion.estimation.core.compiled import without_attributes
+from uwb_imu_fusion.estimation.core.model import fill_model
+from uwb_imu_fusion.estimation.core.state import MAX_ANCHORS
+from uwb_imu_fusion.estimation.reporting.status import Names, read_estimate
+from uwb_imu_fusion.estimation.timing import intake
 from uwb_imu_fusion.samples import RANGE_ROW, Anchors, Array, ImuSample, Range, RangeTable, Vector
 from uwb_imu_fusion.settings.estimation import MAX_TAGS, EstimatorSettings
 
@@ -71,9 +71,9 @@ class Estimator:
         self._names.strangers.pop(anchor, None)
         model, bias = line["model"], self._biases.get(anchor, 0.0)
         model["anchors"][index], model["anchor_biases"][index], model["anchor_count"] = position, bias, len(anchors)
-        for health in (line["state"]["books"]["anchors"], line["checkpoints"]["books"]["anchors"]):
-            for name, value in (("stamp", -math.inf), ("bias", bias), ("bias_variance", model["anchor_bias_variance"])):
-                health[name][..., index] = value
+        for health in (line["state"]["links"]["anchors"], line["checkpoints"]["links"]["anchors"]):
+            health["status"]["stamp"][..., index] = -math.inf
+            health["bias"][..., index], health["bias_variance"][..., index] = bias, model["anchor_bias_variance"]
 
     def set_heading(self, yaw: float, sigma: float, forward: Vector | None = None) -> None:
         """State the present bearing of the nose, in radians from the world's x axis towards y. A jump is a reset."""

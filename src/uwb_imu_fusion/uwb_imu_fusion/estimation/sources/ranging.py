@@ -1,13 +1,11 @@
-"""What a range says, and the update of one hypothesis by it."""
+"""What a range says, and the update by it."""
 
 import math
-from typing import NamedTuple
 
-from uwb_imu_fusion.estimation import geometry as geo
-from uwb_imu_fusion.estimation import kalman
-from uwb_imu_fusion.estimation.compiled import Record, kernel
-from uwb_imu_fusion.estimation.imu_signal import gate
-from uwb_imu_fusion.estimation.state import (
+from uwb_imu_fusion.estimation.core import geometry as geo
+from uwb_imu_fusion.estimation.core import kalman
+from uwb_imu_fusion.estimation.core.compiled import Record, kernel
+from uwb_imu_fusion.estimation.core.state import (
     ANTENNA,
     ATTITUDE,
     LEVER_ARM,
@@ -16,20 +14,17 @@ from uwb_imu_fusion.estimation.state import (
     RANGE_BIAS,
     TIME_OFFSET,
     VELOCITY,
+    best_of,
 )
+from uwb_imu_fusion.estimation.inertial.imu_signal import gate
+from uwb_imu_fusion.estimation.sources import links, update
+from uwb_imu_fusion.estimation.sources.update import Outcome
 from uwb_imu_fusion.samples import Array, Vector
 
-# Odds that a range which fits perfectly is an outlier all the same. Obstacles only ever lengthen the path.
-ODDS = 0.003
-LONG_ODDS, LEARNT_ODDS = 0.02, 2.0  # added for a long range; the second times the link's recent share of long outliers
+# Obstacles only ever lengthen the path, so a long range is more likely an outlier: by the first of these odds, and the
+# second times the link's recent share of long outliers.
+LONG_ODDS, LEARNT_ODDS = 0.02, 2.0
 STATELESS_NOISE = 10.0  # ranges that share one slow error, which counts as white on a link without states
-
-
-class Outcome(NamedTuple):
-    residual: float  # m, less the common bias
-    innovation: float  # m, less the link's own errors too
-    surprise: float  # the innovation's chi-square
-    weight: float  # the chance that the range is no outlier
 
 
 @kernel
@@ -57,12 +52,14 @@ def predict(nominal: Record, anchor: Vector, lever_index: int, ahead: float, row
 
 
 @kernel
-def update(h: Record, books: Record, link: Record, believe: bool, model: Record, scratch: Record) -> Outcome:
-    """Apply the link's newest range, weighted by the chance that it is no outlier."""
+def _update(
+    h: Record, state: Record, link: Record, believe: bool, model: Record, scratch: Record
+) -> tuple[Outcome, float]:
+    """Apply the link's newest range to one hypothesis. Also returns its residual, without the link's errors."""
     x, row = h.nominal.x, scratch.row
     kalman.clear_row(h, scratch)
-    ahead = link.stamp - books.stamp + x[TIME_OFFSET]
-    distance = predict(h.nominal, geo.vector(model.anchors[link.anchor]), books.lever_arms[link.tag], ahead, row)
+    ahead = link.stamp - state.run.stamp + x[TIME_OFFSET]
+    distance = predict(h.nominal, geo.vector(model.anchors[link.anchor]), state.bank.lever_arms[link.tag], ahead, row)
     innovation = residual = link.distance - distance - x[RANGE_BIAS]
     row[RANGE_BIAS] = 1.0
     # The sphere's curvature matters when the position is vague or the anchor near.
@@ -72,15 +69,22 @@ def update(h: Record, books: Record, link: Record, believe: bool, model: Record,
         innovation -= x[link.state + LINK_BIAS] + x[link.state + LINK_DRIFT]
     else:
         noise += STATELESS_NOISE * (model.drift_variance + model.anchor_bias_variance)
-    odds = ODDS
+    odds = update.ODDS
     if model.drift_variance > 0.0 and innovation > 0.0:  # where multipath is expected
         odds += LONG_ODDS + LEARNT_ODDS * link.outlier_share
-    variance = kalman.project(h, scratch) + noise
-    surprise = innovation * innovation / variance
-    fit = math.exp(-0.5 * surprise)
-    weight = fit / (fit + odds)
-    if believe and books.hypotheses > 1:
-        h.nominal.log_weight += math.log((fit + odds) / math.sqrt(variance))
-    if believe and weight > 1e-6:
-        kalman.correct(h, scratch, weight * innovation / variance, weight / variance)
-    return Outcome(residual, innovation, surprise, weight)
+    outcome = update.apply(h, scratch, innovation, noise, odds, believe)
+    if believe and state.bank.count > 1:
+        h.nominal.log_weight += math.log(outcome.likelihood)
+    return outcome, residual
+
+
+@kernel
+def take(state: Record, link: Record, model: Record, scratch: Record) -> None:
+    """Update, and learn from the best hypothesis how far this link can be believed."""
+    links.age_drift(state, link, model)
+    spread = math.sqrt(kalman.trace(best_of(state.bank), ANTENNA))
+    believe = not state.links.anchors[link.anchor].status.suspect
+    for k in range(state.bank.count):
+        outcome, residual = _update(state.bank.members[k], state, link, believe, model, scratch)
+        if k == state.bank.best:
+            links.judge(state, link, outcome, residual, spread)

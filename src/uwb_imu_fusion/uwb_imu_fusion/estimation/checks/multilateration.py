@@ -2,9 +2,9 @@
 
 import math
 
-from uwb_imu_fusion.estimation import geometry as geo
-from uwb_imu_fusion.estimation.compiled import Record, kernel, record_type
-from uwb_imu_fusion.estimation.state import MAX_LINKS
+from uwb_imu_fusion.estimation.core import geometry as geo
+from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.state import MAX_LINKS
 from uwb_imu_fusion.samples import Vector
 
 AGREEMENT = 0.4  # m; a range nearer than this to a position supports it

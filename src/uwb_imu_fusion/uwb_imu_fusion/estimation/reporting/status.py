@@ -10,12 +10,12 @@ from typing import cast
 import numpy as np
 
 from uwb_imu_fusion.estimate import AnchorStatus, Estimate, Phase, Scalar, Triple
-from uwb_imu_fusion.estimation import state as layout
-from uwb_imu_fusion.estimation.compiled import Record
-from uwb_imu_fusion.estimation.faults import name_faults
-from uwb_imu_fusion.estimation.heading import UNKNOWN_VARIANCE
-from uwb_imu_fusion.estimation.intake import Drop
-from uwb_imu_fusion.estimation.timeline import CAPACITY
+from uwb_imu_fusion.estimation.core import state as layout
+from uwb_imu_fusion.estimation.core.compiled import Record
+from uwb_imu_fusion.estimation.reporting.faults import name_faults
+from uwb_imu_fusion.estimation.timing.intake import Drop
+from uwb_imu_fusion.estimation.timing.timeline import CAPACITY
+from uwb_imu_fusion.estimation.tracking.heading import UNKNOWN_VARIANCE
 from uwb_imu_fusion.samples import Array, Vector
 
 MAX_AGE = 30.0  # s; after this an anchor's status stands still, so that one out of view costs next to nothing
@@ -44,7 +44,7 @@ def _sigmas(covariance: Array) -> Array:
 
 def _best_with_rivals(state: Record) -> tuple[list[float], list[float]]:
     """The best hypothesis's states, and their sigmas with the other hypotheses' disagreement added."""
-    bank, best = state["bank"][: state["books"]["hypotheses"]], state["books"]["best"]
+    bank, best = state["bank"]["members"][: state["bank"]["count"]], state["bank"]["best"]
     means, variances = bank["nominal"], bank[best]["covariance"].diagonal()
     if len(bank) > 1:
         weights = np.exp(means["log_weight"] - means["log_weight"].max())
@@ -54,7 +54,7 @@ def _best_with_rivals(state: Record) -> tuple[list[float], list[float]]:
 
 def read_estimate(engine: Record, motion: Record, names: Names) -> Estimate:
     line = engine["line"]
-    books, model = line["state"]["books"], line["model"]
+    state, model = line["state"], line["model"]
     x, sigmas = _best_with_rivals(line["state"])
 
     def triple(start: int) -> Triple:
@@ -69,7 +69,7 @@ def read_estimate(engine: Record, motion: Record, names: Names) -> Estimate:
     pose_sigmas = _sigmas(pose)
     lever_arms = {
         tag: triple(start)
-        if (start := books["lever_arms"][index])
+        if (start := state["bank"]["lever_arms"][index])
         else Triple(_vector(model["lever_arms"][index]), _vector(np.sqrt(model["lever_arm_variances"][index])))
         for tag, index in names.tags.items()
     }
@@ -88,7 +88,7 @@ def read_estimate(engine: Record, motion: Record, names: Names) -> Estimate:
         time_offset=Scalar(x[layout.TIME_OFFSET], sigmas[layout.TIME_OFFSET]),
         range_bias=Scalar(x[layout.RANGE_BIAS], sigmas[layout.RANGE_BIAS]),
         anchors=_anchors(engine, names, x, sigmas, stamp - x[layout.TIME_OFFSET]),
-        resets=int(books["resets"]),
+        resets=int(state["run"]["resets"]),
         drops=_drops(engine, names),
         warnings={},
     )
@@ -97,22 +97,23 @@ def read_estimate(engine: Record, motion: Record, names: Names) -> Estimate:
 
 
 def _anchors(engine: Record, names: Names, x: list[float], sigmas: list[float], now: float) -> dict[str, AnchorStatus]:
-    books, count = engine["line"]["state"]["books"], len(names.anchors)
+    heard, count = engine["line"]["state"]["links"], len(names.anchors)
     links, healths, drops = (
-        books["links"][: books["link_count"]],
-        books["anchors"][:count],
+        heard["pairs"][: heard["count"]],
+        heard["anchors"][:count],
         engine["intake"]["anchor_drops"],
     )
     biases: dict[int, list[int]] = {}
     for anchor, start in zip(links["anchor"].tolist(), links["state"].tolist(), strict=True):
         if start:
             biases.setdefault(anchor, []).append(start + layout.LINK_BIAS)
-    rejections = healths["outliers"] + healths["repeats"] + drops[:count]
+    fared = healths["status"]
+    rejections = fared["outliers"] + fared["repeats"] + drops[:count]
     positions, statuses = engine["line"]["model"]["anchors"], {}
     for (name, index), age, used, rejected in zip(
         names.anchors.items(),
-        (now - healths["stamp"]).tolist(),
-        healths["used"].tolist(),
+        (now - fared["stamp"]).tolist(),
+        fared["used"].tolist(),
         rejections.tolist(),
         strict=True,
     ):
@@ -120,7 +121,7 @@ def _anchors(engine: Record, names: Names, x: list[float], sigmas: list[float], 
         if idle and (idle.used, idle.rejected) == (used, rejected):
             statuses[name] = idle
             continue
-        *_, residual, _, _, suspect, bias, bias_variance = healths[index].item()
+        (*_, residual, _, _, suspect), _, bias, bias_variance = healths[index].item()
         sigma = math.sqrt(max(bias_variance, 0.0))
         if states := biases.get(index):  # one for each tag that hears the anchor
             bias, sigma = sum([x[i] for i in states]) / len(states), max([sigmas[i] for i in states])
@@ -134,7 +135,7 @@ def _anchors(engine: Record, names: Names, x: list[float], sigmas: list[float], 
 
 
 def _drops(engine: Record, names: Names) -> dict[str, int]:
-    anchors = engine["line"]["state"]["books"]["anchors"][: len(names.anchors)]
+    anchors = engine["line"]["state"]["links"]["anchors"]["status"][: len(names.anchors)]
     drops = {reason.name.lower(): count for reason, count in zip(Drop, engine["intake"]["drops"].tolist(), strict=True)}
     drops |= {"range_outlier": int(anchors["outliers"].sum()), "range_repeated": int(anchors["repeats"].sum())}
     return {reason: count for reason, count in (drops | names.drops).items() if count}

@@ -2,8 +2,8 @@
 
 from enum import IntEnum
 
-from uwb_imu_fusion.estimation import geometry as geo
-from uwb_imu_fusion.estimation.compiled import VECTOR, Record, kernel, record_type
+from uwb_imu_fusion.estimation.core import geometry as geo
+from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
 from uwb_imu_fusion.samples import Vector
 
 # Time constants, s. Motion is what lies between the middle and the slow one.
@@ -31,6 +31,27 @@ class Flaw(IntEnum):
     GYRO_IN_DEGREES = 4
     TOO_FAST = 5
 
+
+# One IMU sample with what was found out about the signal up to it.
+IMU_STEP = record_type(
+    stamp="f8",
+    dt="f8",  # s since the step before; 0 when the stream starts afresh
+    accel=VECTOR,
+    gyro=VECTOR,
+    smooth_accel=VECTOR,  # without vibration
+    smooth_gyro=VECTOR,
+    accel_change=VECTOR,  # since the step before, as far as it is motion and not noise
+    gyro_change=VECTOR,
+    mean_accel=VECTOR,  # over the last quarter second
+    jerk_power="f8",  # squared rate of change of the readings
+    spin_up_power="f8",
+    accel_noise="f8",  # squared density
+    gyro_noise="f8",
+    rest_gyro=VECTOR,  # mean over a stretch without rotation that has just been confirmed
+    rest_variance="f8",  # of rest_gyro; 0 when there is none
+    flaw="i8",  # a Flaw
+    age="f8",  # s since the stream started
+)
 
 # One three-axis sensor.
 CHANNEL = record_type(

@@ -2,7 +2,7 @@
 
 import math
 
-from uwb_imu_fusion.estimation.compiled import kernel
+from uwb_imu_fusion.estimation.core.compiled import kernel
 from uwb_imu_fusion.samples import Array, Quaternion, Vector
 
 Matrix = tuple[Vector, Vector, Vector]  # rows

@@ -7,16 +7,24 @@ a swap for a while, so each pair also keeps the evidence against it.
 
 from __future__ import annotations
 
-from uwb_imu_fusion.estimation.compiled import Record, kernel
-from uwb_imu_fusion.estimation.cross_check import TICK
-from uwb_imu_fusion.estimation.multilateration import misfit, refine, solve_linear
-from uwb_imu_fusion.estimation.state import SWAP_SLOTS
+from uwb_imu_fusion.estimation.checks.cross_check import TICK
+from uwb_imu_fusion.estimation.checks.multilateration import misfit, refine, solve_linear
+from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
 from uwb_imu_fusion.samples import Vector
 
 MIN_ANCHORS, MAX_ANCHORS = 5, 12  # in view; fewer fit some swap by chance, and more cost too much to try
 MISFIT = 0.6  # outliers' worth; less needs no explaining
 EXPLAINED = 0.5  # share of the misfit that a swap may leave
 LEAST, CONVINCING, MOST = -30.0, 1.0, 10.0  # evidence, in outliers explained times seconds
+
+# The search for two anchors whose ids are swapped. An anchor's slot is its index modulo their number.
+SWAP_SLOTS = 16
+SWAPS = record_type(
+    anchors=("i8", SWAP_SLOTS),  # the one that holds each slot
+    evidence=("f8", (SWAP_SLOTS, SWAP_SLOTS)),
+    best="f8",  # the most evidence among those in view
+    pair=("i8", 2),  # and whose it is
+)
 
 
 @kernel

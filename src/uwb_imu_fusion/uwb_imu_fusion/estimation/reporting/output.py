@@ -1,9 +1,9 @@
 """From the filter's coordinates to the IMU's pose and twist at an IMU stamp."""
 
-from uwb_imu_fusion.estimation import geometry as geo
-from uwb_imu_fusion.estimation import kalman
-from uwb_imu_fusion.estimation.compiled import Record, kernel
-from uwb_imu_fusion.estimation.state import (
+from uwb_imu_fusion.estimation.core import geometry as geo
+from uwb_imu_fusion.estimation.core import kalman
+from uwb_imu_fusion.estimation.core.compiled import Record, kernel
+from uwb_imu_fusion.estimation.core.state import (
     ANTENNA,
     ATTITUDE,
     CORE,
@@ -44,7 +44,7 @@ def write_jacobian(nominal: Record, jacobian: Array) -> None:
 
 
 @kernel
-def write_motion(h: Record, books: Record, step: Record, scratch: Record, motion: Record) -> None:
+def write_motion(h: Record, state: Record, step: Record, scratch: Record, motion: Record) -> None:
     """Fill a MOTION record, all but its phase and resets."""
     nominal, p = h.nominal, h.covariance
     rotation = geo.matrix(geo.quaternion(nominal.orientation))
@@ -61,23 +61,23 @@ def write_motion(h: Record, books: Record, step: Record, scratch: Record, motion
     pose, twist, jacobian = motion.pose_covariance, motion.twist_covariance, scratch.jacobian
     for i in range(6):
         for j in range(i + 1):
-            rivals = books.rival_position[i, j] if i < ROTATION else 0.0
+            rivals = state.heading.rival_position[i, j] if i < ROTATION else 0.0
             pose[i, j] = pose[j, i] = kalman.sandwich(scratch, i, j) + rivals
-    pose[ROTATION + 2, ROTATION + 2] += books.rival_heading
+    pose[ROTATION + 2, ROTATION + 2] += state.heading.rival_variance
     for i in range(3):
         row = BODY_VELOCITY + i
         for j in range(3):
             twist[i, 3 + j] = twist[3 + j, i] = -scratch.product[row, GYRO_BIAS + j]
             twist[3 + i, 3 + j] = p[GYRO_BIAS + i, GYRO_BIAS + j]
         for j in range(i + 1):
-            rivals = books.rival_heading * jacobian[row, HEADING] * jacobian[BODY_VELOCITY + j, HEADING]
+            rivals = state.heading.rival_variance * jacobian[row, HEADING] * jacobian[BODY_VELOCITY + j, HEADING]
             twist[i, j] = twist[j, i] = kalman.sandwich(scratch, row, BODY_VELOCITY + j) + rivals
         twist[3 + i, 3 + i] += step.gyro_noise / step.dt
     # A large heading error also moves the IMU towards the antenna and past it, which no Jacobian shows.
     bend = min(0.75 * p[HEADING, HEADING] ** 2, 1.5)
-    if books.side_open:  # even odds that the drone is at its mirror image
-        normal = geo.vector(books.plane_normal)
-        height = geo.dot(normal, geo.subtract(geo.read(nominal.x, ANTENNA), geo.vector(books.plane_point)))
+    if state.side.open:  # even odds that the drone is at its mirror image
+        normal = geo.vector(state.side.normal)
+        height = geo.dot(normal, geo.subtract(geo.read(nominal.x, ANTENNA), geo.vector(state.side.point)))
         for i in range(3):
             for j in range(3):
                 pose[i, j] += 2.0 * height * height * (normal[i] * normal[j])

@@ -2,9 +2,9 @@
 
 import math
 
-from uwb_imu_fusion.estimation import geometry as geo
-from uwb_imu_fusion.estimation.compiled import Record, copy_record, kernel
-from uwb_imu_fusion.estimation.state import ANTENNA, ATTITUDE, CORE, LEVER_ARM, MOVING, TIME_OFFSET, VELOCITY
+from uwb_imu_fusion.estimation.core import geometry as geo
+from uwb_imu_fusion.estimation.core.compiled import Record, copy_record, kernel
+from uwb_imu_fusion.estimation.core.state import ANTENNA, ATTITUDE, CORE, LEVER_ARM, MOVING, TIME_OFFSET, VELOCITY
 from uwb_imu_fusion.samples import Vector
 
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uwb_imu_fusion.estimation import geometry as geo
-from uwb_imu_fusion.estimation.compiled import Record, kernel, record_type
-from uwb_imu_fusion.estimation.imu_signal import share
+from uwb_imu_fusion.estimation.core import geometry as geo
+from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
+from uwb_imu_fusion.estimation.inertial.imu_signal import share
 from uwb_imu_fusion.samples import Array, Vector
 
 TICK = 0.2  # s

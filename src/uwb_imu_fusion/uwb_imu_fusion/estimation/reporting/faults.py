@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from uwb_imu_fusion.estimate import HEARD, Estimate, Phase
-from uwb_imu_fusion.estimation import cross_check, intake, swaps
-from uwb_imu_fusion.estimation.compiled import Record
-from uwb_imu_fusion.estimation.imu_signal import MAX_IMU_RATE, Flaw
-from uwb_imu_fusion.estimation.intake import Drop
-from uwb_imu_fusion.estimation.state import Reset
-from uwb_imu_fusion.estimation.timeline import MAX_LATENESS, OFFSET_REACH
+from uwb_imu_fusion.estimation.checks import cross_check, swaps
+from uwb_imu_fusion.estimation.core.compiled import Record
+from uwb_imu_fusion.estimation.core.run import Reset
+from uwb_imu_fusion.estimation.inertial.imu_signal import MAX_IMU_RATE, Flaw
+from uwb_imu_fusion.estimation.timing import intake
+from uwb_imu_fusion.estimation.timing.intake import Drop
+from uwb_imu_fusion.estimation.timing.timeline import MAX_LATENESS, OFFSET_REACH
 from uwb_imu_fusion.settings.estimation import MAX_TAGS
 
 Faults = Iterator[tuple[str, str]]  # a stable key, and the line
@@ -52,17 +53,17 @@ _FLAWS = {
 
 def name_faults(engine: Record, estimate: Estimate) -> dict[str, str]:
     """What is wrong now. `estimate` is complete but for its warnings."""
-    books = engine["line"]["state"]["books"]
+    state = engine["line"]["state"]
     return dict(
         (
             *_clocks(engine, estimate),
             *_imu(engine),
             *_agreement(engine, estimate),
-            *_coverage(engine, books, estimate),
-            *_mirror(books, estimate),
+            *_coverage(engine, state, estimate),
+            *_mirror(state, estimate),
             *_anchors(engine, estimate),
-            *_misplaced(books, estimate),
-            *_events(engine, books, estimate),
+            *_misplaced(state, estimate),
+            *_events(engine, state, estimate),
         )
     )
 
@@ -101,7 +102,7 @@ def _imu(engine: Record) -> Faults:
 
 
 def _agreement(engine: Record, estimate: Estimate) -> Faults:
-    check = engine["line"]["state"]["books"]["check"]
+    check = engine["line"]["state"]["check"]
     found = cross_check.finding(check)
     initial, offset = float(engine["line"]["model"]["time_offset"]), estimate.time_offset.value
     if found and not found.lag:
@@ -125,7 +126,7 @@ def _agreement(engine: Record, estimate: Estimate) -> Faults:
         )
 
 
-def _coverage(engine: Record, books: Record, estimate: Estimate) -> Faults:
+def _coverage(engine: Record, state: Record, estimate: Estimate) -> Faults:
     if engine["line"]["signal"]["age"] < HEARD or engine["intake"]["range_misses"] >= PERSISTENT:
         return
     heard = sum(anchor.age < HEARD for anchor in estimate.anchors.values())
@@ -139,7 +140,7 @@ def _coverage(engine: Record, books: Record, estimate: Estimate) -> Faults:
                 "power more of them, or raise the ranging rate"
             ),
         )
-    elif estimate.phase is Phase.WAITING and not engine["line"]["signal"]["flaw"] and books["failed_fixes"] > 10:
+    elif estimate.phase is Phase.WAITING and not engine["line"]["signal"]["flaw"] and state["fixes"]["failures"] > 10:
         yield (
             "no_fix",
             (
@@ -149,8 +150,8 @@ def _coverage(engine: Record, books: Record, estimate: Estimate) -> Faults:
         )
 
 
-def _mirror(books: Record, estimate: Estimate) -> Faults:
-    if books["side_open"] and estimate.phase is not Phase.WAITING:
+def _mirror(state: Record, estimate: Estimate) -> Faults:
+    if state["side"]["open"] and estimate.phase is not Phase.WAITING:
         yield (
             "mirror_ambiguity",
             (
@@ -175,11 +176,11 @@ def _anchors(engine: Record, estimate: Estimate) -> Faults:
         yield "too_many_tags", f"ranges of more than the limit of {MAX_TAGS} tags are dropped; send only this drone's"
 
 
-def _misplaced(books: Record, estimate: Estimate) -> Faults:
+def _misplaced(state: Record, estimate: Estimate) -> Faults:
     names = list(estimate.anchors)
     suspects = [k for k, anchor in enumerate(estimate.anchors.values()) if anchor.suspect and anchor.age < RECENT]
-    short = [names[k] for k in suspects if books["anchors"]["probation"][k]]
-    if pair := swaps.finding(books["swaps"]):
+    short = [names[k] for k in suspects if state["links"]["anchors"]["probation"][k]]
+    if pair := swaps.finding(state["swaps"]):
         finding = f"anchors {_listed(names[k] for k in pair)} seem to be swapped"
     elif len(short) > 1:
         finding = f"anchors {_listed(short)} read shorter than their positions allow, as if swapped"
@@ -191,7 +192,7 @@ def _misplaced(books: Record, estimate: Estimate) -> Faults:
     )
 
 
-def _events(engine: Record, books: Record, estimate: Estimate) -> Faults:
+def _events(engine: Record, state: Record, estimate: Estimate) -> Faults:
     door = engine["intake"]
     since = door["running_time"] - RECENT
     for reason, count, time in zip(Drop, door["drops"].tolist(), door["drop_times"].tolist(), strict=True):
@@ -204,15 +205,15 @@ def _events(engine: Record, books: Record, estimate: Estimate) -> Faults:
                     "check those anchors and the unit"
                 )
             yield reason.name.lower(), f"dropped: {count} {text}"
-    if books["statement_refused"] and estimate.phase is not Phase.TRACKING:
+    if state["heading"]["refused"] and estimate.phase is not Phase.TRACKING:
         yield "heading_refused", "the stated heading is ignored, as the nose points up or down; give the IMU's mounting"
     if door["gaps"] and door["gap_time"] > since:
         yield "imu_gaps", f"the IMU's stream has had {door['gaps']} gaps of over {intake.GAP:g} s; check its link"
-    if books["unrest"] > MAX_UNREST:
+    if state["run"]["unrest"] > MAX_UNREST:
         yield (
             "unstable",
             "the estimate keeps jumping, so the ranges, the anchors and the IMU do not fit together; "
             "check that ranges and anchors are in metres, and check the survey and the ranging rate",
         )
-    if estimate.resets and books["reset_age"] < RECENT:
-        yield "reset", f"reset {estimate.resets}: the estimate was reset {_RESETS[Reset(books['reset_cause'])]}"
+    if estimate.resets and state["run"]["reset_age"] < RECENT:
+        yield "reset", f"reset {estimate.resets}: the estimate was reset {_RESETS[Reset(state['run']['reset_cause'])]}"

@@ -6,11 +6,15 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from uwb_imu_fusion.estimation import geometry as geo
-from uwb_imu_fusion.estimation import heading, imu_signal, timeline
-from uwb_imu_fusion.estimation.compiled import Record, entry_point, kernel, record_type
-from uwb_imu_fusion.estimation.state import MAX_ANCHORS, Reset
-from uwb_imu_fusion.estimation.timeline import CAPACITY, MAX_LATENESS
+from uwb_imu_fusion.estimation.core import geometry as geo
+from uwb_imu_fusion.estimation.core.compiled import Record, entry_point, kernel, record_type
+from uwb_imu_fusion.estimation.core.reading import RANGE
+from uwb_imu_fusion.estimation.core.run import Reset
+from uwb_imu_fusion.estimation.core.state import MAX_ANCHORS
+from uwb_imu_fusion.estimation.inertial import imu_signal
+from uwb_imu_fusion.estimation.timing import timeline
+from uwb_imu_fusion.estimation.timing.timeline import CAPACITY, MAX_LATENESS
+from uwb_imu_fusion.estimation.tracking import heading
 from uwb_imu_fusion.samples import Array, Vector
 
 MAX_ACCEL, MAX_RATE = 500.0, 100.0  # m/s^2 and rad/s; no IMU on a drone reads more
@@ -95,17 +99,17 @@ def _bridge(line: Record, stamp: float, accel: Vector, gyro: Vector) -> None:
 @kernel
 def _start_stream(engine: Record, stamp: float, accel: Vector, gyro: Vector) -> None:
     """Take the first IMU sample of a clock, and keep only the waiting ranges that belong near it."""
-    line, books = engine.line, engine.line.state.books
+    line, state = engine.line, engine.line.state
     engine.intake.streaming, engine.intake.first_stamp = True, stamp
     engine.intake.range_budget = MAX_RANGE_RATE
     _queue_step(line, stamp, 0.0, accel, gyro)
-    books.stamp, books.next_step = stamp, line.step_count
-    first, last = books.next_range, line.range_count
-    line.range_count = first
+    state.run.stamp, state.next_step = stamp, line.step_count
+    first, last = state.next_reading, line.reading_count
+    line.reading_count = first
     for index in range(first, last):
-        queued = line.ranges[index % CAPACITY]
+        queued = line.readings[index % CAPACITY]
         if 0.0 <= queued.stamp + line.model.time_offset - stamp <= MAX_LEAD:
-            timeline.queue_range(line, queued.stamp, queued.tag, queued.anchor, queued.distance)
+            timeline.queue(line, queued.stamp, queued.kind, queued.tag, queued.anchor, geo.vector(queued.values))
 
 
 @kernel
@@ -148,11 +152,11 @@ def _take_imu(engine: Record, stamp: float, accel: Vector, gyro: Vector) -> bool
 
 @kernel
 def _take_range(engine: Record, stamp: float, tag: int, anchor: int, distance: float) -> None:
-    intake, line, books = engine.intake, engine.line, engine.line.state.books
+    intake, line, state = engine.intake, engine.line, engine.line.state
     lead = stamp + line.model.time_offset - timeline.newest_step(line).stamp if intake.streaming else 0.0
-    if not intake.streaming and line.range_count - books.next_range >= MAX_RANGE_RATE:
-        books.next_range += 1  # only the newest can be of use when the IMU comes
-        line.first_range = books.next_range
+    if not intake.streaming and line.reading_count - state.next_reading >= MAX_RANGE_RATE:
+        state.next_reading += 1  # only the newest can be of use when the IMU comes
+        line.first_reading = state.next_reading
     if not (abs(stamp) < MAX_STAMP**2 and 0.0 < distance < MAX_RANGE):
         reason, intake.invalid[anchor] = Drop.RANGE_INVALID, 1
     elif not -timeline.horizon(line.model) <= lead <= MAX_LEAD:
@@ -160,9 +164,9 @@ def _take_range(engine: Record, stamp: float, tag: int, anchor: int, distance: f
         intake.range_misses, intake.mismatch = intake.range_misses + 1, lead - line.model.time_offset
     elif intake.streaming and stamp + line.model.time_offset < intake.first_stamp:
         return
-    elif (intake.streaming and intake.range_budget < 1.0) or line.range_count - books.next_range >= CAPACITY - 2:
+    elif (intake.streaming and intake.range_budget < 1.0) or line.reading_count - state.next_reading >= CAPACITY - 2:
         reason = Drop.RANGE_OVERFLOW
-    elif not timeline.queue_range(line, stamp, tag, anchor, distance):
+    elif not timeline.queue(line, stamp, RANGE, tag, anchor, (distance, 0.0, 0.0)):
         reason = Drop.RANGE_LATE
     else:
         intake.range_misses, intake.range_budget = 0, intake.range_budget - 1.0
@@ -209,9 +213,9 @@ def restart(engines: NDArray[np.void]) -> None:
 def state_heading(engines: NDArray[np.void], yaw: float, variance: float, forward: Vector) -> None:
     """Adopt a heading now, or when the filter starts. The output must be up to date."""
     line = engines[0].line
-    statement = line.state.books.statement
+    statement = line.state.heading.statement
     statement.yaw, statement.variance = yaw, variance
     geo.write(statement.forward, 0, forward)
-    if line.state.books.started:
+    if line.state.run.started:
         heading.adopt_statement(line.state, line.ahead)
     timeline.forget_past(line)

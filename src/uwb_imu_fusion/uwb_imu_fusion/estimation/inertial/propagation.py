@@ -4,11 +4,10 @@ Acceleration shows the heading, rotation shows the lever arm, and a change of th
 would seem to do the same, so each of these couplings enters the Jacobian only while its signal stands clear of noise.
 """
 
-from uwb_imu_fusion.estimation import geometry as geo
-from uwb_imu_fusion.estimation import kalman
-from uwb_imu_fusion.estimation.compiled import Record, kernel
-from uwb_imu_fusion.estimation.imu_signal import MIDDLE, POWER_MEMORY, gate, share
-from uwb_imu_fusion.estimation.state import (
+from uwb_imu_fusion.estimation.core import geometry as geo
+from uwb_imu_fusion.estimation.core import kalman
+from uwb_imu_fusion.estimation.core.compiled import Record, kernel
+from uwb_imu_fusion.estimation.core.state import (
     ACCEL_BIAS,
     ANTENNA,
     ATTITUDE,
@@ -20,6 +19,7 @@ from uwb_imu_fusion.estimation.state import (
     TIME_OFFSET,
     VELOCITY,
 )
+from uwb_imu_fusion.estimation.inertial.imu_signal import MIDDLE, POWER_MEMORY, gate, share
 from uwb_imu_fusion.samples import Array, Vector
 
 MOTION_MEMORY = 0.5  # s for which an error that the Jacobian leaves out keeps its direction

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import warnings
 from collections.abc import Callable
@@ -31,9 +32,10 @@ else:
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "_nrt": False}
 
 
+@functools.cache
 def _source_digest() -> str:
-    folder = Path(__file__).parent
-    sources = [*sorted(folder.glob("*.py")), folder.parent / "samples.py", folder.parent / "estimate.py"]
+    folder = Path(__file__).parents[1]
+    sources = [*sorted(folder.rglob("*.py")), folder.parent / "samples.py", folder.parent / "estimate.py"]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 
@@ -76,21 +78,33 @@ def without_attributes(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return cast("np.dtype[Any]", np.dtype(layout))
 
 
+def copy_head(target: Record, source: Record, size: int) -> None:
+    """Copy the fields in the first `size` bytes."""
+    for name, (_, offset, *_) in source.dtype.fields.items():
+        if offset < size:
+            target[name] = source[name]
+
+
 def copy_record(target: Record, source: Record) -> None:
-    for name in source.dtype.names or ():
-        target[name] = source[name]
+    copy_head(target, source, source.dtype.itemsize)
 
 
 if HAVE_NUMBA:
 
     @intrinsic  # type: ignore[untyped-decorator, unused-ignore]
-    def _copy_bytes(_: Any, target: Any, source: Any) -> Any:
-        def generate(context: Any, builder: Any, _: Any, pointers: Any) -> Any:
-            cgutils.raw_memcpy(builder, *pointers, context.get_constant(numba.intp, source.size), 1)
+    def _copy_bytes(_: Any, target: Any, source: Any, size: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            cgutils.raw_memcpy(builder, *arguments, 1)
             return context.get_dummy_value()
 
-        return numba.void(target, source), generate
+        return numba.void(target, source, numba.intp), generate
+
+    # numba compares the signatures, so these two have no annotations.
+    @overload(copy_head)  # type: ignore[untyped-decorator, unused-ignore]
+    def _compiled_copy_head(target, source, size):  # type: ignore[no-untyped-def]
+        return lambda target, source, size: _copy_bytes(target, source, size)
 
     @overload(copy_record)  # type: ignore[untyped-decorator, unused-ignore]
-    def _compiled_copy_record(target, source):  # type: ignore[no-untyped-def]  # numba compares the signatures
-        return lambda target, source: _copy_bytes(target, source)
+    def _compiled_copy_record(target, source):  # type: ignore[no-untyped-def]
+        size = source.size
+        return lambda target, source: _copy_bytes(target, source, size)

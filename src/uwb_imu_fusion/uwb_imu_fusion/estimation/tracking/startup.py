@@ -2,10 +2,12 @@
 
 import math
 
-from uwb_imu_fusion.estimation import cross_check, heading, kalman, links, swaps
-from uwb_imu_fusion.estimation import geometry as geo
-from uwb_imu_fusion.estimation.compiled import Record, kernel
-from uwb_imu_fusion.estimation.state import (
+from uwb_imu_fusion.estimation.checks import cross_check, swaps
+from uwb_imu_fusion.estimation.core import geometry as geo
+from uwb_imu_fusion.estimation.core import kalman
+from uwb_imu_fusion.estimation.core.compiled import Record, kernel
+from uwb_imu_fusion.estimation.core.run import Reset, announce
+from uwb_imu_fusion.estimation.core.state import (
     ACCEL_BIAS,
     ANTENNA,
     ATTITUDE,
@@ -16,9 +18,10 @@ from uwb_imu_fusion.estimation.state import (
     RANGE_BIAS,
     TIME_OFFSET,
     VELOCITY,
-    Reset,
-    announce,
+    best_of,
 )
+from uwb_imu_fusion.estimation.sources import links
+from uwb_imu_fusion.estimation.tracking import heading
 from uwb_imu_fusion.samples import Vector
 
 VELOCITY_SIGMA, TILT_SIGMA, ACCEL_BIAS_SIGMA, GYRO_BIAS_SIGMA = 1.0, 0.2, 0.3, 0.01  # m/s, rad, m/s^2, rad/s
@@ -32,27 +35,22 @@ RUINED = 1.0  # s of time offset or rad/s of gyro bias
 @kernel
 def stop(state: Record, cause: Reset) -> None:
     """Go back to waiting, and keep the calibration."""
-    books = state.books
-    announce(books, cause)
+    announce(state.run, cause)
     heading.keep_best(state)
-    books.started = books.heading_known = books.heading_claimed = books.heading_tested = False
-    books.first_heard, books.last_fix_attempt = math.inf, -math.inf
+    state.run.started = state.heading.known = state.heading.claimed = state.heading.tested = False
+    state.fixes.first_heard, state.fixes.last_attempt = math.inf, -math.inf
 
 
 @kernel
 def clear(state: Record, model: Record, cause: Reset) -> None:
     """Forget all but the counts."""
-    books, h = state.books, state.bank[0]
+    h = state.bank.members[0]
     stop(state, cause)
-    cross_check.forget(books.check)
-    swaps.forget(books.swaps)
-    books.link_count = 0
-    for tag in range(len(books.lever_arms)):
-        books.lever_arms[tag] = 0
-    for anchor in range(model.anchor_count):
-        health = books.anchors[anchor]
-        health.bias, health.bias_variance = model.anchor_biases[anchor], model.anchor_bias_variance
-        health.stamp = -math.inf
+    cross_check.forget(state.check)
+    swaps.forget(state.swaps)
+    links.forget(state.links, model)
+    for tag in range(len(state.bank.lever_arms)):
+        state.bank.lever_arms[tag] = 0
     h.states = FIXED
     for index in range(FIXED):
         kalman.reset_state(h, index, 0.0, 0.0)
@@ -64,43 +62,42 @@ def clear(state: Record, model: Record, cause: Reset) -> None:
 @kernel
 def give_up_if_hopeless(state: Record, model: Record) -> None:
     """End a coast that has grown meaningless; and start from the priors if nonsense has ruined the calibration."""
-    best = state.bank[state.books.best]
+    best = best_of(state.bank)
     x = best.nominal.x
     drifted = abs(x[TIME_OFFSET] - model.time_offset) + geo.norm(geo.read(x, GYRO_BIAS))
     if not (drifted < RUINED and kalman.trace(best, ANTENNA) + kalman.trace(best, VELOCITY) >= 0.0):
         clear(state, model, Reset.DIVERGED)
-    elif state.books.started and kalman.trace(best, ANTENNA) > HOPELESS_SIGMA**2:
+    elif state.run.started and kalman.trace(best, ANTENNA) > HOPELESS_SIGMA**2:
         stop(state, Reset.DIVERGED)
 
 
 @kernel
 def start_at(state: Record, position: Vector, sigma: float, misled: bool, step: Record, model: Record) -> None:
     """Put the antenna at a fix. A filter that was `misled`, not just unsure, has learnt from wrong ranges."""
-    books = state.books
     accused = links.judge_afresh(state, position, misled, model)
-    relapse = misled and books.stamp - books.last_jump < RELAPSE
+    relapse = misled and state.run.stamp - state.run.last_jump < RELAPSE
     if misled:
         _doubt_attitude(state)
     if accused or relapse:
         _doubt_calibration(state, model)
-    if relapse or state.bank[books.best].covariance[ATTITUDE, ATTITUDE] > TILT_SIGMA**2:
+    if relapse or best_of(state.bank).covariance[ATTITUDE, ATTITUDE] > TILT_SIGMA**2:
         stop(state, Reset.POSITION)
-    announce(books, Reset.POSITION)
-    if not books.started:
-        _level(state.bank[0], step)
-        heading.adopt_statement(state, state.bank[0])
-    for k in range(books.hypotheses):
-        kalman.reset_vector(state.bank[k], ANTENNA, position, sigma * sigma)
-        kalman.reset_vector(state.bank[k], VELOCITY, geo.ZERO, VELOCITY_SIGMA**2)
-    books.started, books.outvoted = True, 0
-    books.last_used = books.last_jump = books.stamp
+    announce(state.run, Reset.POSITION)
+    if not state.run.started:
+        _level(state.bank.members[0], step)
+        heading.adopt_statement(state, state.bank.members[0])
+    for k in range(state.bank.count):
+        kalman.reset_vector(state.bank.members[k], ANTENNA, position, sigma * sigma)
+        kalman.reset_vector(state.bank.members[k], VELOCITY, geo.ZERO, VELOCITY_SIGMA**2)
+    state.run.started, state.fixes.outvoted = True, 0
+    state.links.last_used = state.run.last_jump = state.run.stamp
     mark_position(state)
 
 
 @kernel
 def _doubt_attitude(state: Record) -> None:
     heading.keep_best(state)
-    state.books.heading_tested, p = False, state.bank[0].covariance
+    state.heading.tested, p = False, state.bank.members[0].covariance
     for axis in range(3):
         p[ATTITUDE + axis, ATTITUDE + axis] += MISLED_SIGMA**2
         p[ACCEL_BIAS + axis, ACCEL_BIAS + axis] += ACCEL_BIAS_SIGMA**2
@@ -116,16 +113,16 @@ def _reopen(h: Record, index: int, prior: float, variance: float) -> None:
 
 @kernel
 def _doubt_calibration(state: Record, model: Record) -> None:
-    books, h = state.books, state.bank[0]
+    h = state.bank.members[0]
     _reopen(h, TIME_OFFSET, model.time_offset, model.time_offset_variance)
     _reopen(h, RANGE_BIAS, model.range_bias, model.range_bias_variance)
-    for tag in range(len(books.lever_arms)):
-        for axis in range(3 if books.lever_arms[tag] else 0):
-            index = books.lever_arms[tag] + axis
+    for tag in range(len(state.bank.lever_arms)):
+        for axis in range(3 if state.bank.lever_arms[tag] else 0):
+            index = state.bank.lever_arms[tag] + axis
             _reopen(h, index, model.lever_arms[tag, axis], model.lever_arm_variances[tag, axis])
             h.nominal.carried_arms[tag, axis] = h.nominal.x[index]
-    for i in range(books.link_count):
-        link = books.links[i]
+    for i in range(state.links.count):
+        link = state.links.pairs[i]
         if link.state:
             _reopen(h, link.state + LINK_BIAS, model.anchor_biases[link.anchor], model.anchor_bias_variance)
 
@@ -146,16 +143,16 @@ def _level(h: Record, step: Record) -> None:
 
 @kernel
 def mark_position(state: Record) -> None:
-    geo.write(state.books.marked_position, 0, heading.imu_position(state.bank[state.books.best].nominal))
+    geo.write(state.run.marked_position, 0, heading.imu_position(best_of(state.bank).nominal))
 
 
 @kernel
 def notice_jump(state: Record) -> None:
     """Ordinary updates can make a jump too, as when ranges return. It is a reset once someone may be flying on it."""
-    books, best = state.books, state.bank[state.books.best].nominal
-    if not books.heading_claimed or books.reset_age == 0.0:
+    best = best_of(state.bank).nominal
+    if not state.heading.claimed or state.run.reset_age == 0.0:
         return
     if abs(best.pending_turn) > heading.JUMP:
-        announce(books, Reset.HEADING)
-    elif geo.norm(geo.subtract(heading.imu_position(best), geo.vector(books.marked_position))) > JUMP:
-        announce(books, Reset.POSITION)
+        announce(state.run, Reset.HEADING)
+    elif geo.norm(geo.subtract(heading.imu_position(best), geo.vector(state.run.marked_position))) > JUMP:
+        announce(state.run, Reset.POSITION)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from uwb_imu_fusion.estimation.compiled import Record, record_type
-from uwb_imu_fusion.estimation.state import MAX_ANCHORS
+from uwb_imu_fusion.estimation.core.compiled import Record, record_type
+from uwb_imu_fusion.estimation.core.state import MAX_ANCHORS
 from uwb_imu_fusion.settings.estimation import ANCHOR_BIAS_SHARE, MAX_TAGS, EstimatorSettings, LeverArmSettings
 
 MODEL = record_type(

@@ -6,11 +6,12 @@ are spread around the circle, and the ranges' likelihood removes all but one.
 
 import math
 
-from uwb_imu_fusion.estimation import geometry as geo
-from uwb_imu_fusion.estimation import kalman
-from uwb_imu_fusion.estimation.compiled import Record, kernel
-from uwb_imu_fusion.estimation.imu_signal import REST_RATE, gate
-from uwb_imu_fusion.estimation.state import ANTENNA, HEADING, LEVER_ARM, MAX_HYPOTHESES, Reset, announce
+from uwb_imu_fusion.estimation.core import geometry as geo
+from uwb_imu_fusion.estimation.core import kalman
+from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.run import Reset, announce
+from uwb_imu_fusion.estimation.core.state import ANTENNA, HEADING, LEVER_ARM, MAX_HYPOTHESES, best_of
+from uwb_imu_fusion.estimation.inertial.imu_signal import REST_RATE, gate
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.estimation import MAX_TAGS
 
@@ -24,9 +25,22 @@ EVIDENCE_MEMORY = 8.0  # s
 MIN_LEVEL = 0.3  # a nose that points more steeply than this cosine has no heading
 DOUBT = 10.0  # log odds against a rival of a heading that was stated
 
+# A heading that waits for the filter to start: the bearing in the world of the body vector `forward`.
+STATEMENT = record_type(yaw="f8", variance="f8", forward=VECTOR)  # variance 0: there is none
+
+HEADING_SEARCH = record_type(
+    tested="?",  # rival headings have had their chance
+    known="?",
+    claimed="?",  # it has been known since the start, so someone may be flying on it
+    refused="?",  # the last statement was
+    rival_variance="f8",  # what the rivals add to the best hypothesis's variances
+    rival_position=("f8", (3, 3)),
+    statement=STATEMENT,
+)
+
 
 @kernel
-def carry_corrections(h: Record, books: Record) -> None:
+def carry_corrections(h: Record, bank: Record) -> None:
     """Let the covariance follow the corrections since the last IMU step.
 
     Tilt and what ranges have taught about a lever arm are known in the world's frame, so they turn with the heading.
@@ -39,7 +53,7 @@ def carry_corrections(h: Record, books: Record) -> None:
     nominal.pending_turn = 0.0
     up = geo.matrix(geo.quaternion(nominal.orientation))[2]
     for tag in range(MAX_TAGS):
-        start = books.lever_arms[tag]
+        start = bank.lever_arms[tag]
         if start:
             arm = geo.read(nominal.x, start)
             turned = geo.cross(geo.subtract(arm, geo.vector(nominal.carried_arms[tag])), up)
@@ -50,8 +64,8 @@ def carry_corrections(h: Record, books: Record) -> None:
 
 @kernel
 def _heading_shows(state: Record) -> bool:
-    nominal = state.bank[0].nominal
-    for start in state.books.lever_arms:
+    nominal = state.bank.members[0].nominal
+    for start in state.bank.lever_arms:
         if start > LEVER_ARM:  # a second tag
             return True
     return gate(nominal.acceleration_power) > 0.0 or gate(nominal.turn_power) > 0.0
@@ -70,10 +84,9 @@ def turn_heading(h: Record, angle: float, variance: float) -> None:
 
 @kernel
 def keep_best(state: Record) -> None:
-    books = state.books
-    if books.best:
-        kalman.copy_hypothesis(state.bank[0], state.bank[books.best], state.bank[0].states)
-    books.hypotheses, books.best = 1, 0
+    if state.bank.best:
+        kalman.copy_hypothesis(state.bank.members[0], best_of(state.bank), state.bank.members[0].states)
+    state.bank.count, state.bank.best = 1, 0
 
 
 @kernel
@@ -89,32 +102,32 @@ def follow_statement(statement: Record, step: Record) -> None:
 @kernel
 def adopt_statement(state: Record, present: Record) -> None:
     """Turn to the stated heading, which holds for the hypothesis `present`. Rivals will test it in flight."""
-    books, statement = state.books, state.books.statement
+    statement = state.heading.statement
     forward = geo.rotate(geo.matrix(geo.quaternion(present.nominal.orientation)), geo.vector(statement.forward))
     if statement.variance > 0.0 and math.hypot(forward[0], forward[1]) > MIN_LEVEL:
-        announce(books, Reset.STATED_HEADING)
+        announce(state.run, Reset.STATED_HEADING)
         keep_best(state)
-        books.statement_refused = False
+        state.heading.refused = False
         angle = statement.yaw - math.atan2(forward[1], forward[0])
-        turn_heading(state.bank[0], angle, min(statement.variance, UNKNOWN_VARIANCE))
-        books.heading_tested = books.heading_known = False
+        turn_heading(state.bank.members[0], angle, min(statement.variance, UNKNOWN_VARIANCE))
+        state.heading.tested = state.heading.known = False
         weigh_rivals(state)
     elif statement.variance > 0.0:
-        books.statement_refused = True
+        state.heading.refused = True
     statement.variance = 0.0
 
 
 @kernel
 def split(state: Record) -> None:
     """Spread rivals around a lone hypothesis whose heading is vague or untested, once the heading shows."""
-    books, first = state.books, state.bank[0]
+    first = state.bank.members[0]
     variance = first.covariance[HEADING, HEADING]
     vague = variance > SPLIT_SIGMA**2
-    if books.hypotheses > 1 or (books.heading_tested and not vague) or not _heading_shows(state):
+    if state.bank.count > 1 or (state.heading.tested and not vague) or not _heading_shows(state):
         return
     first.nominal.log_weight = first.nominal.log_prior = 0.0
     for k in range(1, MAX_HYPOTHESES):
-        rival, angle = state.bank[k], geo.wrap(2.0 * math.pi * k / MAX_HYPOTHESES)
+        rival, angle = state.bank.members[k], geo.wrap(2.0 * math.pi * k / MAX_HYPOTHESES)
         kalman.copy_hypothesis(rival, first, first.states)
         turn_heading(rival, angle, RIVAL_SIGMA**2)
         if variance < UNKNOWN_VARIANCE:
@@ -122,17 +135,16 @@ def split(state: Record) -> None:
             rival.nominal.log_weight = rival.nominal.log_prior = -doubt
     if vague:
         turn_heading(first, 0.0, RIVAL_SIGMA**2)
-    books.hypotheses, books.heading_tested = MAX_HYPOTHESES, True
+    state.bank.count, state.heading.tested = MAX_HYPOTHESES, True
     weigh_rivals(state)
 
 
 @kernel
 def forget_noise(state: Record, dt: float) -> None:
     """Without acceleration the weights wander by IMU noise alone, so they are drawn back to their priors."""
-    books = state.books
-    leak = dt / EVIDENCE_MEMORY * (1.0 - gate(state.bank[books.best].nominal.acceleration_power))
-    for k in range(books.hypotheses):
-        nominal = state.bank[k].nominal
+    leak = dt / EVIDENCE_MEMORY * (1.0 - gate(best_of(state.bank).nominal.acceleration_power))
+    for k in range(state.bank.count):
+        nominal = state.bank.members[k].nominal
         nominal.log_weight += leak * (nominal.log_prior - nominal.log_weight)
 
 
@@ -155,9 +167,9 @@ def _absorb(h: Record, twin: Record, scratch: Record) -> None:
 @kernel
 def _is_beaten(state: Record, k: int, scratch: Record) -> bool:
     """Whether a hypothesis has become improbable, or has just been absorbed by a better twin."""
-    h = state.bank[k]
-    for j in range(state.books.hypotheses):
-        other = state.bank[j]
+    h = state.bank.members[k]
+    for j in range(state.bank.count):
+        other = state.bank.members[j]
         lead = other.nominal.log_weight - h.nominal.log_weight
         if lead > BEATEN:
             return True
@@ -171,21 +183,21 @@ def _is_beaten(state: Record, k: int, scratch: Record) -> bool:
 @kernel
 def prune(state: Record, scratch: Record) -> None:
     """Pick the best hypothesis, and remove one that is beaten. A change of mind about a known heading is a reset."""
-    books, bank = state.books, state.bank
-    for k in range(books.hypotheses):
-        if bank[k].nominal.log_weight > bank[books.best].nominal.log_weight + 1.0:
-            moved = geo.norm(geo.subtract(imu_position(bank[k].nominal), imu_position(bank[books.best].nominal)))
-            if books.heading_claimed and max(abs(_apart(bank[k], bank[books.best])), moved) > JUMP:
-                announce(books, Reset.HEADING)
-            books.best = k
-    for k in range(books.hypotheses):
-        if k != books.best and _is_beaten(state, k, scratch):
-            last = books.hypotheses - 1
+    bank = state.bank.members
+    for k in range(state.bank.count):
+        if bank[k].nominal.log_weight > bank[state.bank.best].nominal.log_weight + 1.0:
+            moved = geo.norm(geo.subtract(imu_position(bank[k].nominal), imu_position(bank[state.bank.best].nominal)))
+            if state.heading.claimed and max(abs(_apart(bank[k], bank[state.bank.best])), moved) > JUMP:
+                announce(state.run, Reset.HEADING)
+            state.bank.best = k
+    for k in range(state.bank.count):
+        if k != state.bank.best and _is_beaten(state, k, scratch):
+            last = state.bank.count - 1
             if k != last:
                 kalman.copy_hypothesis(bank[k], bank[last], bank[last].states)
-            books.hypotheses = last
-            if books.best == last:
-                books.best = k
+            state.bank.count = last
+            if state.bank.best == last:
+                state.bank.best = k
             return
 
 
@@ -198,25 +210,25 @@ def imu_position(nominal: Record) -> Vector:
 @kernel
 def weigh_rivals(state: Record) -> None:
     """Note how far the rivals lie from the best hypothesis, and whether the heading counts as known."""
-    books, best = state.books, state.bank[state.books.best]
+    best = best_of(state.bank)
     total = 0.0
-    for k in range(books.hypotheses):
-        total += math.exp(state.bank[k].nominal.log_weight - best.nominal.log_weight)
-    books.rival_heading = 0.0
+    for k in range(state.bank.count):
+        total += math.exp(state.bank.members[k].nominal.log_weight - best.nominal.log_weight)
+    state.heading.rival_variance = 0.0
     for i in range(3):
-        geo.write(books.rival_position[i], 0, geo.ZERO)
-    for k in range(books.hypotheses):
-        if k != books.best:
-            rival = state.bank[k]
+        geo.write(state.heading.rival_position[i], 0, geo.ZERO)
+    for k in range(state.bank.count):
+        if k != state.bank.best:
+            rival = state.bank.members[k]
             weight = math.exp(rival.nominal.log_weight - best.nominal.log_weight) / total
-            books.rival_heading += weight * _apart(rival, best) ** 2
+            state.heading.rival_variance += weight * _apart(rival, best) ** 2
             away = geo.subtract(imu_position(rival.nominal), imu_position(best.nominal))
             for i in range(3):
                 for j in range(3):
-                    books.rival_position[i, j] += weight * (away[i] * away[j])
-    variance = best.covariance[HEADING, HEADING] + books.rival_heading
-    if books.heading_known:
-        books.heading_known = variance < FORGOTTEN_SIGMA**2
+                    state.heading.rival_position[i, j] += weight * (away[i] * away[j])
+    variance = best.covariance[HEADING, HEADING] + state.heading.rival_variance
+    if state.heading.known:
+        state.heading.known = variance < FORGOTTEN_SIGMA**2
     else:
-        books.heading_known = variance < KNOWN_SIGMA**2 and books.rival_heading < (JUMP / 3) ** 2
-    books.heading_claimed = books.heading_claimed or books.heading_known
+        state.heading.known = variance < KNOWN_SIGMA**2 and state.heading.rival_variance < (JUMP / 3) ** 2
+    state.heading.claimed = state.heading.claimed or state.heading.known

@@ -1,0 +1,1 @@
+"""Second opinions, from the ranges alone."""

@@ -1,0 +1,1 @@
+"""The state, its algebra, and how the kernels are compiled."""

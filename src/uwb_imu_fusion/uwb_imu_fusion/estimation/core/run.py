@@ -1,0 +1,46 @@
+"""Whether the filter runs, the moment that it describes, and its jumps."""
+
+from enum import IntEnum
+
+from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
+
+UNREST_MEMORY = 30.0  # s
+
+RUN = record_type(
+    started="?",
+    stamp="f8",  # IMU clock: the moment that the hypotheses describe
+    offset="f8",  # s added to the newest reading's stamp to place it among the IMU steps
+    resets="i8",
+    reset_cause="i8",
+    reset_age="f8",  # s
+    unrest="f8",  # recent resets that the ranges forced
+    last_jump="f8",
+    marked_position=VECTOR,  # the IMU's, before the readings of this step
+)
+
+
+class Reset(IntEnum):
+    """Why the estimate jumped."""
+
+    REQUEST = 0
+    CLOCK = 1
+    IMU = 2
+    POSITION = 3
+    HEADING = 4
+    STATED_HEADING = 5
+    DIVERGED = 6
+
+
+@kernel
+def keep_time(run: Record, step: Record) -> None:
+    run.stamp, run.reset_age = step.stamp, run.reset_age + step.dt
+    run.unrest *= 1.0 - step.dt / UNREST_MEMORY
+
+
+@kernel
+def announce(run: Record, cause: Reset) -> None:
+    """Count a jump, if there was an estimate to jump from."""
+    if run.started:
+        run.resets += 1
+        run.unrest += cause in (Reset.POSITION, Reset.HEADING, Reset.DIVERGED)
+        run.reset_cause, run.reset_age = cause.value, 0.0

@@ -1,0 +1,82 @@
+"""The layout of the filter's state.
+
+The error state is held in the coordinates that ranges see: the first antenna's position in place of the IMU's, and
+position, velocity and attitude at a fixed moment of the UWB clock. A range then says nothing directly about lever arm,
+heading or time offset; only motion links them to it (`propagation.py`), so no update can invent knowledge of them.
+"""
+
+from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
+from uwb_imu_fusion.settings.estimation import MAX_TAGS
+
+MAX_ANCHORS = 512
+MAX_LINKS = 32  # tag-anchor pairs in view that have error states of their own
+MAX_HYPOTHESES = 6
+
+ANTENNA = 0  # m, world: the first tag's antenna
+VELOCITY = 3  # m/s, world: the IMU's
+ATTITUDE = 6  # rad, about the world's axes; the mean's entries stay zero, as the quaternion holds the attitude
+HEADING = ATTITUDE + 2
+MOVING = 9  # the states above change between samples; those below drift at most
+ACCEL_BIAS = 9  # m/s^2, IMU frame
+GYRO_BIAS = 12  # rad/s, IMU frame
+LEVER_ARM = 15  # m, IMU frame: the first tag's
+TIME_OFFSET = 18  # s
+CORE = 19  # the states above propagate among themselves
+RANGE_BIAS = 19  # m, common to all links
+FIXED = 20  # further lever arms and the links' errors follow, in the order in which they are first heard
+LINK_BIAS, LINK_DRIFT, LINK_STATES = 0, 1, 2  # m: a link's constant and slowly varying error
+MAX_STATES = 96
+assert FIXED + 3 * (MAX_TAGS - 1) + LINK_STATES * MAX_LINKS <= MAX_STATES
+
+
+NOMINAL = record_type(
+    x=("f8", MAX_STATES),
+    orientation=("f8", 4),  # IMU to world
+    acceleration=VECTOR,  # m/s^2, world
+    turn_rate=VECTOR,  # rad/s, world
+    slow_acceleration=VECTOR,
+    slow_turn_rate=VECTOR,
+    acceleration_power="f8",  # horizontal, in units of its own uncertainty
+    turn_power="f8",
+    pending_turn="f8",  # rad of heading correction that the covariance has yet to follow
+    carried_arms=("f8", (MAX_TAGS, 3)),  # the lever arms that the covariance has followed
+    log_weight="f8",
+    log_prior="f8",
+)
+
+# A Gaussian belief. The filter holds several while the heading is open.
+HYPOTHESIS = record_type(
+    nominal=NOMINAL,
+    states="i8",  # in use
+    covariance=("f8", (MAX_STATES, MAX_STATES)),
+)
+
+# Room for intermediate results, so that kernels allocate nothing.
+SCRATCH = record_type(
+    jacobian=("f8", (MOVING, CORE)),
+    product=("f8", (MOVING, MAX_STATES)),
+    row=("f8", MAX_STATES),  # a measurement's Jacobian
+    gain=("f8", MAX_STATES),  # its covariance with the state
+)
+
+# The hypotheses. All have the same states, so one index serves each.
+BANK = record_type(
+    count="i8",
+    best="i8",
+    lever_arms=("i8", MAX_TAGS),  # tag -> index of its lever arm; 0 until it is heard
+    members=(HYPOTHESIS, MAX_HYPOTHESES),
+)
+
+
+@kernel
+def best_of(bank: Record) -> Record:
+    return bank.members[bank.best]
+
+
+@kernel
+def grow(bank: Record, count: int) -> int:
+    """Make room for more states in every hypothesis; returns the index of the first."""
+    start = bank.members[0].states
+    for k in range(bank.count):
+        bank.members[k].states = start + count
+    return int(start)

@@ -1,0 +1,1 @@
+"""The IMU: what its signal shows, and how it carries the state."""

@@ -1,0 +1,1 @@
+"""From the kernels' records to poses, statuses and warnings."""

@@ -1,0 +1,193 @@
+"""The tags and anchors in view: their states, and how well each anchor agrees with the others."""
+
+import math
+
+from uwb_imu_fusion.estimation.core import geometry as geo
+from uwb_imu_fusion.estimation.core import kalman
+from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.state import (
+    LEVER_ARM,
+    LINK_BIAS,
+    LINK_DRIFT,
+    LINK_STATES,
+    MAX_ANCHORS,
+    MAX_LINKS,
+    VELOCITY,
+    best_of,
+    grow,
+)
+from uwb_imu_fusion.estimation.inertial.imu_signal import share
+from uwb_imu_fusion.estimation.sources import update
+from uwb_imu_fusion.estimation.sources.update import Outcome
+from uwb_imu_fusion.samples import DRIFT_DISTANCE, DRIFT_TIME, DRIFT_TURN, Vector
+
+OUT_OF_VIEW = 5.0  # s of silence after which a link's states may go to another
+DRIFT_PER_SCATTER = 2.0  # variance of the slow error, for each unit of the innovations' variance
+FIRST_SCATTER, MAX_SCATTER = 0.1, 0.3  # m
+SCATTER_MEMORY, OUTLIER_MEMORY, SUSPECT_MEMORY = 2.0, 3.0, 2.0  # s
+SUSPECT_RESIDUAL, ACCUSING_RESIDUAL = 0.3, 0.8  # m
+PROBATION, MAX_PROBATION = 10.0, 60.0  # s for each second of short ranges, and at most
+SUSPECTED, CLEARED = 0.7, 0.15  # recent shares of ranges beyond the first
+
+
+# A tag-anchor pair that is in view.
+LINK = record_type(
+    tag="i8",
+    anchor="i8",
+    state="i8",  # index of its error states
+    stamp="f8",  # UWB clock, of the newest range
+    interval="f8",  # s since the range before
+    distance="f8",
+    odometer="f8",  # LINKS.odometer when its drift was last carried forward
+    roughness="f8",  # m^2: how much its ranges scatter
+    outlier_share="f8",
+)
+
+ANCHOR = record_type(
+    status=update.STATUS,
+    probation="f8",  # s for which it must agree before it is believed again
+    bias="f8",  # kept here while it is out of view
+    bias_variance="f8",
+)
+
+LINKS = record_type(
+    count="i8",
+    last_used="f8",  # IMU clock, of the newest range that was believed
+    odometer="f8",  # rises by 1 for each correlation length of the links' drift
+    pairs=(LINK, MAX_LINKS),
+    anchors=(ANCHOR, MAX_ANCHORS),
+)
+
+
+@kernel
+def _admit_tag(state: Record, tag: int, model: Record) -> None:
+    """Give a tag its lever arm when it is first heard. The first tag's is in the core."""
+    if state.bank.lever_arms[tag]:
+        return
+    start = grow(state.bank, 3) if state.links.count else LEVER_ARM
+    state.bank.lever_arms[tag] = start
+    for k in range(state.bank.count):
+        for axis in range(3):
+            value, variance = model.lever_arms[tag, axis], model.lever_arm_variances[tag, axis]
+            kalman.reset_state(state.bank.members[k], start + axis, value, variance)
+            state.bank.members[k].nominal.carried_arms[tag, axis] = value
+
+
+@kernel
+def _find_link(state: Record, sample: Record, model: Record) -> int:
+    """A range's link, by number. When all are taken, the last serves every further pair, without error states."""
+    oldest = 0
+    for i in range(state.links.count):
+        link = state.links.pairs[i]
+        if link.anchor == sample.anchor and link.tag == sample.tag:
+            return i
+        if link.stamp < state.links.pairs[oldest].stamp:
+            oldest = i
+    link = state.links.pairs[oldest]
+    if state.links.count and sample.stamp - link.stamp > OUT_OF_VIEW:
+        remember_bias(state, link)
+    else:
+        state.links.count = min(state.links.count + 1, MAX_LINKS)
+        oldest = state.links.count - 1
+        link = state.links.pairs[oldest]
+        link.state = grow(state.bank, LINK_STATES) if state.links.count < MAX_LINKS else 0
+    link.tag, link.anchor, link.odometer = sample.tag, sample.anchor, state.links.odometer
+    link.stamp, link.distance, link.outlier_share, link.roughness = sample.stamp, 0.0, 0.0, FIRST_SCATTER**2
+    if link.state:
+        health = state.links.anchors[link.anchor]
+        for k in range(state.bank.count):
+            kalman.reset_state(state.bank.members[k], link.state + LINK_BIAS, health.bias, health.bias_variance)
+            kalman.reset_state(state.bank.members[k], link.state + LINK_DRIFT, 0.0, model.drift_variance)
+    return oldest
+
+
+@kernel
+def hear(state: Record, reading: Record, model: Record) -> int:
+    """Note a range on its link. Returns the link's number, or -1 for a repeat, which has measured nothing."""
+    _admit_tag(state, reading.tag, model)
+    number = _find_link(state, reading, model)
+    link, status = state.links.pairs[number], state.links.anchors[reading.anchor].status
+    if reading.values[0] == link.distance:
+        status.repeats += 1
+        return -1
+    link.interval, link.distance = reading.stamp - link.stamp, reading.values[0]
+    link.stamp = status.stamp = reading.stamp
+    return number
+
+
+@kernel
+def forget(links: Record, model: Record) -> None:
+    links.count = 0
+    for anchor in range(model.anchor_count):
+        health = links.anchors[anchor]
+        health.bias, health.bias_variance = model.anchor_biases[anchor], model.anchor_bias_variance
+        health.status.stamp = -math.inf
+
+
+@kernel
+def remember_bias(state: Record, link: Record) -> None:
+    if link.state:
+        best, health, index = best_of(state.bank), state.links.anchors[link.anchor], link.state + LINK_BIAS
+        health.bias, health.bias_variance = best.nominal.x[index], best.covariance[index, index]
+
+
+@kernel
+def count_travel(links: Record, nominal: Record, dt: float) -> None:
+    """Multipath changes with time, with the antenna's place and with its attitude."""
+    speed, turn_rate = geo.norm(geo.read(nominal.x, VELOCITY)), geo.norm(geo.vector(nominal.turn_rate))
+    links.odometer += dt * (1.0 / DRIFT_TIME + speed / DRIFT_DISTANCE + turn_rate / DRIFT_TURN)
+
+
+@kernel
+def age_drift(state: Record, link: Record, model: Record) -> None:
+    """Let the link's slowly varying error forget as much as the travel since its last range asks."""
+    if link.state and model.drift_variance > 0.0:
+        factor = math.exp(link.odometer - state.links.odometer)
+        variance = model.drift_variance + DRIFT_PER_SCATTER * link.roughness
+        for k in range(state.bank.count):
+            kalman.decay_state(state.bank.members[k], link.state + LINK_DRIFT, factor, variance)
+    link.odometer = state.links.odometer
+
+
+@kernel
+def judge(state: Record, link: Record, outcome: Outcome, residual: float, spread: float) -> None:
+    """Learn from one range how rough its link is, and whether its anchor is wrong.
+
+    `spread` is the position's standard deviation.
+    """
+    health, dt = state.links.anchors[link.anchor], min(link.interval, 0.2)
+    status = health.status
+    if outcome.innovation < MAX_SCATTER:  # a wild range says nothing about the tame ones
+        link.roughness += share(dt, SCATTER_MEMORY) * (min(outcome.innovation**2, MAX_SCATTER**2) - link.roughness)
+        long = 1.0 - outcome.weight if outcome.innovation > 0.0 else 0.0
+        link.outlier_share += share(dt, OUTLIER_MEMORY) * (long - link.outlier_share)
+
+    if update.count(status, outcome, residual):
+        state.links.last_used = state.run.stamp
+    miss, limit = residual - health.bias, SUSPECT_RESIDUAL + spread
+    status.disagreement += share(dt, SUSPECT_MEMORY) * ((abs(miss) > limit) - status.disagreement)
+    # No obstacle shortens a range. That anchor is misplaced, and agrees only where the drone happens to be.
+    if status.suspect and miss < -limit and not state.fixes.outvoted:
+        health.probation = min(health.probation + PROBATION * dt, MAX_PROBATION)
+    elif abs(miss) < limit:
+        health.probation = max(health.probation - dt, 0.0)
+    status.suspect = health.probation > 0.0 or status.disagreement > (CLEARED if status.suspect else SUSPECTED)
+
+
+@kernel
+def judge_afresh(state: Record, position: Vector, accuse: bool, model: Record) -> bool:
+    """Forget the links' record. If asked to `accuse`, suspect those that miss `position`; returns whether any do."""
+    accused = False
+    for anchor in range(model.anchor_count):
+        health = state.links.anchors[anchor]
+        health.status.disagreement, health.probation, health.status.suspect = 0.0, 0.0, False
+    for i in range(state.links.count):
+        link, health = state.links.pairs[i], state.links.anchors[state.links.pairs[i].anchor]
+        link.outlier_share, link.roughness, health.status.residual = 0.0, FIRST_SCATTER**2, 0.0
+        miss = link.distance - geo.norm(geo.subtract(position, geo.vector(model.anchors[link.anchor])))
+        if accuse and abs(miss) > ACCUSING_RESIDUAL:
+            health.status.disagreement, health.status.suspect, accused = SUSPECTED, True, True
+        if link.state:
+            for k in range(state.bank.count):
+                kalman.reset_state(state.bank.members[k], link.state + LINK_DRIFT, 0.0, model.drift_variance)
+    return accused

@@ -1,0 +1,1 @@
+"""Finding the position and the heading, and finding them again."""

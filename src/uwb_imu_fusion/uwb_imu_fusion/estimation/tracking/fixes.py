@@ -1,0 +1,128 @@
+"""Positions from the ranges alone: to start from, to check the filter against, and to jump to when it is wrong."""
+
+import math
+
+from uwb_imu_fusion.estimation.checks import cross_check, swaps
+from uwb_imu_fusion.estimation.checks.multilateration import common_plane, locate, misfit, refine, robust_cost
+from uwb_imu_fusion.estimation.core import geometry as geo
+from uwb_imu_fusion.estimation.core import kalman
+from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, outline, record_type
+from uwb_imu_fusion.estimation.core.state import ANTENNA, RANGE_BIAS, best_of
+from uwb_imu_fusion.estimation.tracking import startup
+from uwb_imu_fusion.samples import Vector
+
+LISTEN = 0.3  # s of both sensors before the first fix
+PATIENCE = 1.5  # s of waiting for a fourth anchor, or for the ranges to agree
+FRESH, STALE = 0.5, 5.0  # s; older ranges serve a fix only when there are too few fresh ones
+RETRY = 0.2  # s between attempts
+USUAL_HEIGHT = 1.0  # m; with no side given, floor anchors are taken to be below the drone and ceiling ones above
+LOST_SIGMA = 3.0  # m; beyond this a range cannot be linearised
+FIX_SIGMA, SIGMA_PER_AGE = 0.5, 0.2  # m and m/s
+OUTVOTED = 0.22  # share of the anchors by which a fix must fit better than the filter
+OUTVOTED_TICKS = 4  # and for how many ticks of the cross-check
+
+FIXES = record_type(
+    failures="i8",  # in a row
+    last_attempt="f8",
+    first_heard="f8",
+    outvoted="i8",  # rises while the ranges agree with each other and not with the filter
+)
+
+SIDE = record_type(
+    coplanar="?",  # the last fix had a mirror image
+    open="?",  # and nothing chose between them
+    point=VECTOR,  # of the anchors' plane
+    normal=VECTOR,
+)
+
+
+@kernel
+def is_lost(state: Record) -> bool:
+    return not state.run.started or kalman.trace(best_of(state.bank), ANTENNA) > LOST_SIGMA**2
+
+
+@kernel
+def _gather(state: Record, now: float, max_age: float, model: Record, spheres: Record) -> tuple[float, float]:
+    """Collect each anchor's newest range, if young enough; returns the oldest one's age and the filter's misfit."""
+    oldest, cost = 0.0, 0.0
+    spheres.count = 0
+    for i in range(state.links.count):
+        link = state.links.pairs[i]
+        status = state.links.anchors[link.anchor].status
+        if now - link.stamp <= max_age and link.stamp == status.stamp:
+            geo.write(spheres.centres[spheres.count], 0, geo.vector(model.anchors[link.anchor]))
+            spheres.anchors[spheres.count] = link.anchor
+            spheres.radii[spheres.count] = link.distance - best_of(state.bank).nominal.x[RANGE_BIAS]
+            spheres.count += 1
+            oldest, cost = max(oldest, now - link.stamp), cost + robust_cost(status.residual)
+    return oldest, cost
+
+
+@kernel
+def _is_supported(spheres: Record, cost: float, impatient: bool) -> bool:
+    support = spheres.count - cost
+    return bool(support > (max(2.3, 0.45 * spheres.count) if impatient else max(3.3, 0.55 * spheres.count)))
+
+
+@kernel
+def take_vote(state: Record, now: float, model: Record, spheres: Record) -> None:
+    """Follow the ranges without the filter, for the checks and to notice when they outvote the filter."""
+    oldest, filter_cost = _gather(state, now, FRESH, model, spheres)
+    position, cost = geo.vector(state.check.position), math.inf
+    if spheres.count >= 4:
+        position = refine(spheres, position, 3)
+        cost = misfit(spheres, position)
+        if not state.check.fixes or cost > OUTVOTED * spheres.count:
+            position, cost = locate(spheres, geo.read(best_of(state.bank).nominal.x, ANTENNA))
+    cross_check.tick(state.check, position, cost < 0.5 * spheres.count, state.run.offset + oldest / 2)
+    swaps.weigh(state.swaps, spheres, position, cost)
+    outvoted = _is_supported(spheres, cost, False) and filter_cost > cost + OUTVOTED * spheres.count
+    state.fixes.outvoted = (
+        min(state.fixes.outvoted + 1, OUTVOTED_TICKS) if outvoted else max(state.fixes.outvoted - 1, 0)
+    )
+
+
+@kernel
+def _hint(state: Record, lost: bool, model: Record) -> Vector:
+    """A point on the side of coplanar anchors where the drone is most likely."""
+    if not lost:
+        return geo.read(best_of(state.bank).nominal.x, ANTENNA)
+    return 0.0, 0.0, 1e6 * model.side if model.side else USUAL_HEIGHT
+
+
+@outline
+def find_position(state: Record, now: float, step: Record, model: Record, spheres: Record) -> None:
+    """Start, or jump to a fresh fix, if the filter is lost, outvoted, or on the wrong side of coplanar anchors."""
+    lost = is_lost(state)
+    state.fixes.first_heard = min(state.fixes.first_heard, now) if lost else math.inf
+    if (
+        not (lost or state.side.coplanar or state.fixes.outvoted == OUTVOTED_TICKS)
+        or now - state.fixes.last_attempt < RETRY
+    ):
+        return
+    if step.flaw or (lost and min(now - state.fixes.first_heard, step.age) < LISTEN):
+        return
+    state.fixes.last_attempt = now
+    impatient = now - state.fixes.first_heard > PATIENCE
+    age, filter_cost = _gather(state, now, FRESH, model, spheres)
+    if spheres.count < 4 and impatient:
+        age, filter_cost = _gather(state, now, STALE, model, spheres)
+    position, cost = locate(spheres, _hint(state, lost, model))
+    if not _is_supported(spheres, cost, impatient):
+        state.fixes.failures += 1
+        return
+    state.fixes.failures, normal = 0, common_plane(spheres)
+    # The first anchor off the plane is the only one that can object to the wrong side.
+    wrong_side = (
+        state.side.coplanar and geo.norm(normal) == 0.0 and misfit(spheres, _hint(state, lost, model)) > cost + 0.5
+    )
+    jump = (
+        lost or wrong_side or (state.fixes.outvoted == OUTVOTED_TICKS and filter_cost > cost + OUTVOTED * spheres.count)
+    )
+    if jump or state.side.coplanar:
+        state.side.coplanar = geo.norm(normal) > 0.0
+        state.side.open = state.side.coplanar and abs(model.side * normal[2]) < 0.5
+        geo.write(state.side.point, 0, geo.vector(spheres.centres[0]))
+        geo.write(state.side.normal, 0, normal)
+    if jump:
+        startup.start_at(state, position, FIX_SIGMA + SIGMA_PER_AGE * age, not lost, step, model)

@@ -35,6 +35,16 @@ def test_the_rows_make_a_recording(decode, tmp_path):
     assert recording.ranges.to_ranges()[-1] == (1.29, "0", "1", 1.29, -80.0, -85.5)
 
 
+def test_an_imu_s_aids_are_printed_on_request(decode):
+    data = send.xsens(1.0, send.ACCEL, send.GYRO, more=send.xsens_aids())
+    assert len(decode("xsens", data)[1].splitlines()) == 2
+    assert decode("xsens", data, "--aid", "pressure")[1] == "t,pressure\n1.000000,101000\n"
+    header, row = decode("xsens", data, "--aid", "magnetic")[1].splitlines()
+    assert (header, [float(cell) for cell in row.split(",")]) == ("t,mx,my,mz", pytest.approx([1, *send.FIELD]))
+    code, _, message = decode("xsens", send.stream("xsens", 3), "--aid", "pressure")
+    assert code == 1 and "sent no pressure readings" in message
+
+
 def test_a_file_without_times_says_what_is_assumed_and_gives_the_anchors(decode):
     data = 2 * send.dwm_lec({"0A1B": 2.0}, {"0A1B": (1, 2, 3)})
     code, rows, notes = decode("dwm1001", data)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from support.cables import decode, decoder_of, in_pieces
-from support.device_bytes import FRD, G
+from support.device_bytes import ACCEL, FRD, GYRO, G, xsens
 from uwb_imu_fusion.devices.stamping import Stamper
 
 DEVICE_OF = {"vn100": "vectornav", "arduino_dw1000": "arduino-dw1000"}
@@ -156,6 +156,46 @@ def test_each_imu_s_own_attitude_turns_its_acceleration_upward(shared, folder):
     imus = [r.imu for _, readings, _, _ in captures(shared, folder) for r in readings if r.imu.orientation]
     upward = Rotation.from_quat([imu.orientation for imu in imus]).apply([imu.accel for imu in imus])
     assert_allclose(np.median(upward, axis=0), [0, 0, 9.8], atol=0.5)
+
+
+def first_aids(shared, folder):
+    """File -> the first value of each aid in it."""
+    return {
+        name: {aid: values for reading in reversed(readings) for aid, values in (reading.aids or {}).items()}
+        for name, readings, _, _ in captures(shared, folder)
+    }
+
+
+@pytest.mark.parametrize(
+    ("folder", "name", "pascals", "microteslas"),
+    [
+        ("hipnuc", "hi91_current.hex", 100_676.07, (7.8917, 14.625, -60.0417)),
+        ("hipnuc", "hi91_legacy.hex", None, (19.1833, -26.2083, -34.5417)),
+        ("vn100", "binary_timed.bin", 101_090.0, (-19.0662, -5.6423, 38.608)),
+        ("vn100", "binary_and_ascii.bin", 101_423.0, (-55.24, -43.86, -90.56)),
+        ("witmotion", "hwt905_cycle.hex", None, (-81.0, 143.75, -313.3)),
+        ("mavlink", "ardupilot_bench.bin", 98_523.0, None),  # that board has no compass
+    ],
+)
+def test_pressure_and_field(shared, folder, name, pascals, microteslas):
+    aids = first_aids(shared, folder)[name]
+    assert aids.get("pressure") == (pascals and pytest.approx((pascals,), abs=5))
+    assert aids.get("magnetic") == (microteslas and pytest.approx(1e-6 * np.array(microteslas), rel=1e-4))
+
+
+def test_xsens_aids_in_messages_of_their_own_wait_for_the_next_sample(shared):
+    data = (shared / "captures/xsens/mti_g710_5.bin").read_bytes()
+    [reading] = decode("xsens", data + xsens(1.0, ACCEL, GYRO))
+    assert reading.aids["pressure"] == (101_398,)
+    assert reading.aids["magnetic"] == pytest.approx((3.503e-6, 9.818e-6, 7.674e-6), rel=1e-3)
+
+
+def test_a_witmotion_s_own_attitude_turns_its_field_north_and_down(shared):
+    readings = decode("witmotion", (shared / "captures/witmotion/jy901_100hz.bin").read_bytes())
+    attitudes = Rotation.from_quat([reading.imu.orientation for reading in readings])
+    world = attitudes.apply([reading.aids["magnetic"] for reading in readings])
+    assert_allclose(1e6 * np.median(world, axis=0), [0, 41, -14], atol=1)
+    assert readings[1].aids["pressure"] == (100_758,)
 
 
 def test_stamps_from_the_real_arrival_times_of_a_vn100(shared):

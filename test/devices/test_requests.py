@@ -94,6 +94,11 @@ def test_a_vectornav_is_switched_to_binary_on_the_port_that_works_at_a_rate_that
     assert sent[-1] == b"$VNWRG,06,0*6C\r\n"
 
 
+def test_a_vectornav_is_asked_for_its_field_and_pressure_where_the_link_has_room():
+    asked = requests("vectornav", lambda _: b"", Wishes(921600, 400.0))
+    assert asked[0].startswith(b"$VNWRG,75,1,2,01,0531*")
+
+
 @pytest.mark.parametrize("acknowledges", [True, False])
 @pytest.mark.parametrize(
     ("firmware", "kind"),

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from nav_msgs.msg import Odometry, Path
 from rclpy.serialization import deserialize_message, serialize_message
-from sensor_msgs.msg import Imu
+from sensor_msgs.msg import FluidPressure, Imu, MagneticField, Range
 
 from uwb_imu_fusion.estimate import MOTION
 from uwb_imu_fusion.nodes.messages import cdr, wire
 from uwb_imu_fusion.nodes.messages.objects import get_vector, set_quaternion, set_vector
-from uwb_imu_fusion.samples import ImuSample
+from uwb_imu_fusion.recordings.aid_messages import read_aid
+from uwb_imu_fusion.samples import AidSample, ImuSample
 
 FRAMES = ["x" * length for length in range(9)] + ["drône/imu"]  # every padding
 SAMPLE = ImuSample(1_700_000_000.25, (1.0, 2.0, 3.0), (4.0, 5.0, 6.0))
@@ -31,6 +32,28 @@ def imu_message(frame):
 def test_imu_is_read_and_written_as_ros_does(frame):
     assert wire.read_imu(serialize_message(imu_message(frame))) == SAMPLE
     assert deserialize_message(wire.ImuWriter(frame).write(SAMPLE), Imu) == imu_message(frame)
+
+
+@pytest.mark.parametrize("frame", FRAMES)
+def test_aids_are_read_and_written_as_ros_does(frame):
+    field = MagneticField()
+    set_vector(field.magnetic_field, (1e-5, 2e-5, -4e-5))
+    for aid, values, message in [
+        ("height", (1.25,), Range(radiation_type=Range.INFRARED, max_range=1000.0, range=1.25)),
+        ("height", (np.inf,), Range(radiation_type=Range.INFRARED, max_range=1000.0, range=np.inf)),
+        ("pressure", (99_000.5,), FluidPressure(fluid_pressure=99_000.5)),
+        ("magnetic", (1e-5, 2e-5, -4e-5), field),
+    ]:
+        message.header, sample = imu_message(frame).header, AidSample(SAMPLE.stamp, aid, values)
+        assert read_aid(aid, serialize_message(message)) == sample
+        assert deserialize_message(wire.AidWriter(frame).write(sample), type(message)) == message
+
+
+def test_a_height_from_a_big_endian_machine_and_one_too_large_for_its_message():
+    data = bytes(4) + struct.pack(">iII4sB3x5f", 7, 0, 4, b"imu", 1, 0.0, 0.0, 4.0, 1.25, 0.0)
+    assert deserialize_message(data, Range).range == 1.25
+    assert read_aid("height", data) == (7.0, "height", (1.25,))
+    assert read_aid("height", wire.AidWriter("").write(AidSample(7.0, "height", (1e300,)))).values == (np.inf,)
 
 
 def test_imu_from_a_big_endian_machine():

@@ -101,13 +101,17 @@ def xsens(time, accel, gyro, number_format=0, wrap=2**32, more=b""):
     )
 
 
+def xsens_aids():
+    return struct.pack(">HBI", 0x3010, 4, PRESSURE) + xsens_item(0xC020, np.divide(FIELD, 5e-5))
+
+
 def vectornav(time, accel, gyro):
     body = struct.pack("<BHQ6f", 1, 0x0121, round(1e9 * time), *FRD * gyro, *FRD * accel)
     return b"\xfa" + body + struct.pack(">H", crc_hqx(body, 0))
 
 
-def vectornav_text(accel, gyro, yaw_pitch_roll=None, crc=False):
-    values = [0, 0, 0, *FRD * accel, *FRD * gyro]
+def vectornav_text(accel, gyro, yaw_pitch_roll=None, crc=False, field=ORIGIN):
+    values = [*1e4 * FRD * field, *FRD * accel, *FRD * gyro]
     name, values = ("VNYMR", [*yaw_pitch_roll, *values]) if yaw_pitch_roll else ("VNIMU", [*values, 21, 101])
     body = ",".join([name, *(f"{value:+.4f}" for value in values)]).encode()
     return b"$%s*%s\r\n" % (body, b"%04X" % crc_hqx(body, 0) if crc else b"%02X" % reduce(int.__xor__, body))
@@ -138,6 +142,7 @@ def mavlink_imu(time, accel, gyro, kind="HIGHRES_IMU", **options):
 
 
 ACCEL, GYRO = (0.5, -1.25, 9.75), (0.125, -0.25, 0.5)
+PRESSURE, FIELD = 101_000, (1.2e-5, 1.6e-5, -4.4e-5)
 IMUS = {"witmotion": witmotion, "xsens": xsens, "vectornav": vectornav, "hipnuc": hipnuc, "mavlink": mavlink_imu}
 RADIOS = {
     "dwm1001": lambda time, distance: dwm_lec({"0A1B": distance}),

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from uwb_imu_fusion.devices.driver import Driver, Samples
 
 HEADERS = {"imu": "t,ax,ay,az,gx,gy,gz", "uwb": "t,tag,anchor,range,rx_power,fp_power"}
+AID_HEADERS = {"pressure": "t,pressure", "magnetic": "t,mx,my,mz"}
 STATUS_PERIOD = 1.0  # s
 
 
@@ -34,7 +35,12 @@ STATUS_PERIOD = 1.0  # s
 )
 @click.option("--tag", default="", metavar="ID", help="Print only this tag's ranges.")
 @click.option("--duration", type=click.FloatRange(0), metavar="S", help="Read a port for this long, not until Ctrl-C.")
-def command(source: str, device: str, baud: int | None, rate: float | None, tag: str, duration: float | None) -> None:
+@click.option(
+    "--aid", type=click.Choice(list(AID_HEADERS)), help="Print an IMU's pressure.csv or magnetic.csv instead."
+)
+def command(
+    source: str, device: str, baud: int | None, rate: float | None, tag: str, duration: float | None, aid: str | None
+) -> None:
     """Print a device's samples as the rows of imu.csv or ranges.csv.
 
     SOURCE is a serial port, a UDP address, a file of raw bytes or of their hex digits, or - for standard input.
@@ -45,17 +51,19 @@ def command(source: str, device: str, baud: int | None, rate: float | None, tag:
 
     if math.isnan((rate or 0.0) + (duration or 0.0)):  # which click takes to be within any range
         raise InputError("--rate and --duration must be numbers")
+    if aid and DEVICES[device].kind != "imu":
+        raise InputError(f"--aid is for IMUs, and {device} is a radio; leave it out")
     path = Path(source)
     if path.is_dir():
         raise InputError(f"{source} is a folder; give a port or a file of bytes")
     if source == "-" or path.is_file() or path.is_fifo():
         data = sys.stdin.buffer.read() if source == "-" else path.read_bytes()
         capture = decode_capture(data, device, "standard input" if source == "-" else source, rate, tag)
-        _print(device, iter(capture.samples))
+        _print(device, aid, iter(capture.samples))
         anchors, notes = capture.anchors, capture.notes
     else:
         driver = Driver(device, source, baud or 0, rate=rate or 0.0, tag=tag, ask_for_anchors=True)
-        _print(device, _listen(driver, math.inf if duration is None else duration))
+        _print(device, aid, _listen(driver, math.inf if duration is None else duration))
         anchors, notes = driver.anchors, []
     for line in notes + [f"anchor {anchor} is at {x:g}, {y:g}, {z:g}" for anchor, (x, y, z) in anchors.items()]:
         click.echo(line, err=True)
@@ -88,12 +96,18 @@ def _listen(driver: Driver, duration: float) -> Iterator[Samples]:
         raise InputError(f"no samples came. {driver.why_silent()[1]}")
 
 
-def _print(device: str, moments: Iterator[Samples]) -> None:
+def _print(device: str, aid: str | None, moments: Iterator[Samples]) -> None:
+    from uwb_imu_fusion.samples import AidSample
+
+    wanted = (samples for samples in moments if (samples.aid if isinstance(samples, AidSample) else None) == aid)
+    count = 0
     try:
-        for count, samples in enumerate(moments):
-            if not count:
-                print(HEADERS[DEVICES[device].kind])
-            if isinstance(samples, list):
+        for count, samples in enumerate(wanted, 1):
+            if count == 1:
+                print(AID_HEADERS[aid] if aid else HEADERS[DEVICES[device].kind])
+            if isinstance(samples, AidSample):
+                print(f"{samples.stamp:.6f}", *(f"{value:.8g}" for value in samples.values), sep=",")
+            elif isinstance(samples, list):
                 for each in samples:
                     powers = ("" if math.isnan(power) else f"{power:.2f}" for power in (each.rx_power, each.fp_power))
                     print(f"{each.stamp:.6f}", each.tag, each.anchor, f"{each.distance:.3f}", *powers, sep=",")
@@ -102,3 +116,5 @@ def _print(device: str, moments: Iterator[Samples]) -> None:
         sys.stdout.flush()
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    if aid and not count:
+        raise InputError(f"the {device} sent no {aid} readings; switch that output on, if the model has the sensor")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from uwb_imu_fusion.devices.decoder import Decoder
 from uwb_imu_fusion.devices.diagnosis import explain
-from uwb_imu_fusion.devices.driver import Samples, samples_of
+from uwb_imu_fusion.devices.driver import Samples, aids_of, samples_of
 from uwb_imu_fusion.devices.registry import DEVICES, load
 from uwb_imu_fusion.devices.stamping import file_stamps
 from uwb_imu_fusion.errors import InputError
@@ -50,7 +50,10 @@ def decode_capture(data: bytes, device: str, name: str, rate: float | None = Non
         notes += [f"{name} holds no times, so t assumes {rate:g} Hz; --rate sets the true rate"] * (not times)
     stamps = file_stamps(readings, decoder.WRAPS, 1 / rate)
     anchors = {anchor: position for reading in everything for anchor, position in (reading.anchors or {}).items()}
-    return Capture([samples_of(*pair, tag) for pair in zip(readings, stamps, strict=True)], anchors, notes)
+    samples = [
+        each for pair in zip(readings, stamps, strict=True) for each in (samples_of(*pair, tag), *aids_of(*pair))
+    ]
+    return Capture(samples, anchors, notes)
 
 
 def _raw(data: bytes) -> bytes:

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 STANDARD_GRAVITY = 9.80665  # m/s^2 in a device's "g"
 BITS_PER_BYTE = 10  # 8N1
 MILLISECOND_WRAP = 2**32 / 1e3  # s
+GAUSS = 1e-4  # T
+AIR_PRESSURES = (3e4, 1.2e5)  # Pa; a model without a barometer leaves zero or something else in its place
 MAX_LINE = 512  # bytes
 INCOMPLETE, NO_FRAME = 0, -1  # what `length` returns in place of one
 
@@ -55,6 +57,7 @@ class Reading(NamedTuple):
     imu: Inertial | None = None
     ranges: tuple[Distance, ...] = ()
     anchors: Anchors | None = None
+    aids: Mapping[str, tuple[float, ...]] | None = None  # as an AidSample's aid and values
 
 
 class Decoder:
@@ -70,6 +73,7 @@ class Decoder:
         self.frames = 0  # good ones, with or without samples
         self.failures = 0
         self._buffer = b""
+        self._aids: dict[str, tuple[float, ...]] = {}  # waiting for an IMU reading, whose stamp they will share
 
     def length(self, data: bytes, at: int) -> int:
         """The size of the frame that starts at `at`, which must be bounded; or INCOMPLETE, or NO_FRAME."""
@@ -82,6 +86,21 @@ class Decoder:
     def request(self, now: float) -> bytes:
         """What to send to the device, `now` seconds after the port was opened. Called several times a second."""
         return b""
+
+    def note_pressure(self, pascals: float) -> None:
+        if AIR_PRESSURES[0] <= pascals <= AIR_PRESSURES[1]:
+            self._aids["pressure"] = (float(pascals),)
+
+    def note_field(self, field: Iterable[float], unit: float) -> None:
+        """In the axes of the IMU readings; `unit` is in tesla. A model without a magnetometer sends zeros."""
+        teslas = tuple(unit * value for value in field)
+        if any(teslas) and math.isfinite(sum(teslas)):
+            self._aids["magnetic"] = teslas
+
+    def with_aids(self, reading: Reading) -> Reading:
+        if reading.imu and self._aids:
+            reading, self._aids = reading._replace(aids=self._aids), {}
+        return reading
 
     def feed(self, data: bytes) -> list[Reading]:
         self.received += len(data)
@@ -115,7 +134,7 @@ class Decoder:
             return False
         self.frames += 1
         if reading and (reading.imu or reading.ranges or reading.anchors):
-            readings.append(reading)
+            readings.append(self.with_aids(reading))
         return True
 
 

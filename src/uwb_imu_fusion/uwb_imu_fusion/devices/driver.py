@@ -13,15 +13,16 @@ from uwb_imu_fusion.devices.link import Link
 from uwb_imu_fusion.devices.ports import Address
 from uwb_imu_fusion.devices.registry import DEVICES, load
 from uwb_imu_fusion.devices.stamping import Stamper
-from uwb_imu_fusion.samples import DEFAULT_TAG, Anchors, ImuSample, Range, Vector
+from uwb_imu_fusion.samples import DEFAULT_TAG, AidSample, Anchors, ImuSample, Range, Vector
 
 SILENCE = 2.0  # s without a sample before the cause is named
 MAX_CORRUPT = 0.05  # share of frames
 MAX_ANCHORS = 1024
 CLOCK_STEP = 0.005  # s; a larger change of the wall clock against the monotonic one is a step, and is followed
 LATENCY_PERIOD = 0.25  # s
+AID_PERIOD = 0.018  # s at least between an aid's samples; most devices repeat them with every IMU sample
 
-Samples = ImuSample | list[Range]  # of one moment
+Samples = ImuSample | AidSample | list[Range]  # of one moment
 
 
 class Status(NamedTuple):
@@ -35,6 +36,10 @@ def samples_of(reading: Reading, stamp: float, tag: str = "") -> Samples:
     if reading.imu:
         return ImuSample(stamp, *reading.imu)
     return [Range(stamp, r.tag or tag or DEFAULT_TAG, *r[1:]) for r in reading.ranges if not tag or r.tag in ("", tag)]
+
+
+def aids_of(reading: Reading, stamp: float) -> list[AidSample]:
+    return [AidSample(stamp, aid, values) for aid, values in (reading.aids or {}).items()]
 
 
 class Driver:
@@ -62,6 +67,7 @@ class Driver:
         self._unconfirmed: dict[str, Vector] = {}
         self._epoch = math.inf  # wall clock less monotonic clock
         self._count, self._last_sample, self._latency_due = 0, -math.inf, 0.0
+        self._aid_stamps: dict[str, float] = {}  # of the last sample of each, on the monotonic clock
         self._started = time.monotonic()
         self._before = (self._started, 0, 0)  # time, samples and failures at the last status
 
@@ -85,7 +91,14 @@ class Driver:
                 arrival + LATENCY_PERIOD,
             )
         shift = self._wall_offset() - self._latency
-        return [samples_of(reading, stamp + shift, self._tag) for stamp, reading in stamped]
+        samples: list[Samples] = []
+        for stamp, reading in stamped:
+            samples.append(samples_of(reading, stamp + shift, self._tag))
+            for sample in aids_of(reading, stamp + shift):
+                if stamp - self._aid_stamps.get(sample.aid, -math.inf) >= AID_PERIOD:
+                    self._aid_stamps = {**self._aid_stamps, sample.aid: stamp}  # `status` may be reading the old one
+                    samples.append(sample)
+        return samples
 
     def _wall_offset(self) -> float:
         before, wall, after = time.monotonic(), time.time(), time.monotonic()
@@ -142,6 +155,8 @@ class Driver:
             "reconnections": max(link.openings - 1, 0),
             "stamps from": "the device's clock" if has_clock else "arrival times",
         }
+        if self._aid_stamps:
+            values["also sends"] = ", ".join(sorted(self._aid_stamps))
         if has_clock:
             values["clock drift (ppm)"] = f"{-1e6 * self._stamper.clock.drift:.0f}"
         return Status(problems, values, failed)

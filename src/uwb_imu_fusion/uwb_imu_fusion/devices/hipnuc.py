@@ -21,7 +21,7 @@ from uwb_imu_fusion.devices.decoder import (
 
 SYNC, HEADER, MAX_PAYLOAD = b"\x5a\xa5", 6, 512
 HI91 = 0x91
-_PACKET = struct.Struct("<8xI3f3f24x4f")  # ms, g, degrees a second, quaternion
+_PACKET = struct.Struct("<4xfI3f3f3f12x4f")  # Pa, ms, g, degrees a second, microtesla, quaternion
 
 
 class HipnucDecoder(Decoder):
@@ -41,6 +41,8 @@ class HipnucDecoder(Decoder):
             raise Corrupt
         if payload[0] != HI91 or len(payload) < _PACKET.size:
             return None
-        milliseconds, *values = _PACKET.unpack_from(payload)
+        pascals, milliseconds, *values = _PACKET.unpack_from(payload)
+        self.note_pressure(pascals)
+        self.note_field(values[6:9], 1e-6)
         accel, gyro = (STANDARD_GRAVITY * value for value in values[:3]), map(math.radians, values[3:6])
-        return Reading(start, milliseconds / 1e3, inertial(accel, gyro, from_scalar_first(values[6:])))
+        return Reading(start, milliseconds / 1e3, inertial(accel, gyro, from_scalar_first(values[9:])))

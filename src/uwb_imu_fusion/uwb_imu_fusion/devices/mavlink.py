@@ -6,7 +6,15 @@ import math
 from typing import Any
 
 from uwb_imu_fusion.devices.axes import flu_from_frd, flu_in_enu
-from uwb_imu_fusion.devices.decoder import MILLISECOND_WRAP, STANDARD_GRAVITY, Reading, Wishes, inertial
+from uwb_imu_fusion.devices.decoder import (
+    AIR_PRESSURES,
+    GAUSS,
+    MILLISECOND_WRAP,
+    STANDARD_GRAVITY,
+    Reading,
+    Wishes,
+    inertial,
+)
 from uwb_imu_fusion.devices.mavlink_frames import Autopilot, MavlinkFrames, dialect
 from uwb_imu_fusion.rotations import from_angles
 
@@ -16,7 +24,8 @@ HIGHRES, RAW, SCALED = (
     dialect.MAVLINK_MSG_ID_SCALED_IMU,
 )
 ATTITUDE = dialect.MAVLINK_MSG_ID_ATTITUDE
-INERTIAL_FIELDS = 0b111111  # of HIGHRES_IMU's fields_updated
+INERTIAL_FIELDS, MAGNETIC_FIELDS, PRESSURE_FIELD = 0x3F, 0x1C0, 0x200  # of HIGHRES_IMU's fields_updated
+MAX_GAUSS = 1e3  # far beyond any compass; ArduPilot's HIGHRES_IMU is a million times too large
 HOLD = 1.0  # s of silence before a worse stream stands in for a better one
 ATTITUDE_AGE = 0.1  # s for which an attitude goes with the samples
 
@@ -51,11 +60,16 @@ class MavlinkDecoder(MavlinkFrames):
         if kind == ATTITUDE:
             self._attitude = message
             self._attitudes += 1
+        elif kind == dialect.MAVLINK_MSG_ID_SCALED_PRESSURE:
+            if self._kind != HIGHRES:  # which has a pressure of its own, perhaps from another barometer
+                self.note_pressure(100 * message.press_abs)
         elif message.get_type() == "COMMAND_ACK" and message.command == dialect.MAV_CMD_SET_MESSAGE_INTERVAL:
             self._refused |= self._trying and message.result != dialect.MAV_RESULT_ACCEPTED
         if kind not in self._kinds():
             return None
         if kind == HIGHRES and message.fields_updated and not message.fields_updated & INERTIAL_FIELDS:
+            if self._stream == (0, message.id):
+                self._note_aids(message)
             return None
         time = message.time_boot_ms / 1e3 if kind == SCALED else message.time_usec / 1e6
         stream = self._kinds().index(kind), 0 if kind == SCALED else message.id
@@ -66,6 +80,7 @@ class MavlinkDecoder(MavlinkFrames):
             self._next_request, self._patience = 0.0, PATIENCE
         self._stream, self._kind, self._time = stream, kind, time
         self._samples += 1
+        self._note_aids(message)
         accel_unit, gyro_unit = (1.0, 1.0) if kind == HIGHRES else (STANDARD_GRAVITY / 1e3, 1e-3)
         accel = flu_from_frd((message.xacc, message.yacc, message.zacc), accel_unit)
         gyro = flu_from_frd((message.xgyro, message.ygyro, message.zgyro), gyro_unit)
@@ -73,6 +88,17 @@ class MavlinkDecoder(MavlinkFrames):
         if attitude is not None and abs(time % MILLISECOND_WRAP - attitude.time_boot_ms / 1e3) <= ATTITUDE_AGE:
             orientation = flu_in_enu(from_angles(attitude.roll, attitude.pitch, attitude.yaw))
         return Reading(start, time, inertial(accel, gyro, orientation))
+
+    def _note_aids(self, message: Any) -> None:
+        field = flu_from_frd((message.xmag, message.ymag, message.zmag))
+        if message.get_msgId() != HIGHRES:
+            self.note_field(field, GAUSS / 1e3)
+            return
+        updated = message.fields_updated or MAGNETIC_FIELDS | PRESSURE_FIELD
+        if updated & MAGNETIC_FIELDS:
+            self.note_field(field, GAUSS / 1e6 if math.hypot(*field) > MAX_GAUSS else GAUSS)
+        if updated & PRESSURE_FIELD:  # hPa by the specification, but Pa from PX4
+            self.note_pressure(message.abs_pressure * (100 if message.abs_pressure < AIR_PRESSURES[0] else 1))
 
     def request(self, now: float) -> bytes:
         """Ask for the best stream that the autopilot has, and again whenever it runs slow. Intervals are not saved."""

@@ -10,16 +10,17 @@ from binascii import crc_hqx
 from functools import lru_cache, reduce
 
 from uwb_imu_fusion.devices.axes import flu_from_frd, flu_in_enu
-from uwb_imu_fusion.devices.decoder import INCOMPLETE, NO_FRAME, Corrupt, Decoder, Reading, Wishes, inertial
+from uwb_imu_fusion.devices.decoder import GAUSS, INCOMPLETE, NO_FRAME, Corrupt, Decoder, Reading, Wishes, inertial
 from uwb_imu_fusion.rotations import from_angles
 
 SYNC, COMMON_GROUP, HEADER = 0xFA, 0x01, 4
 FIELD_SIZES = (8, 8, 8, 12, 16, 12, 24, 12, 12, 24, 20, 28, 2, 4, 8)  # by bit of the mask
-TIME, ANGLES, QUATERNION, GYRO, ACCEL, UNCORRECTED = 0, 3, 4, 5, 8, 9
+TIME, ANGLES, QUATERNION, GYRO, ACCEL, UNCORRECTED, FIELD_AND_PRESSURE = 0, 3, 4, 5, 8, 9, 10
 _SENTENCE = re.compile(rb"\$(VN[ -#%-)+-~]{3,250})\*([0-9A-Fa-f]{4}|[0-9A-Fa-f]{2})[\r\n]")
 _SENTENCE_SO_FAR = re.compile(rb"\$[ -#%-~]{0,260}")
 
 WANTED_MASK = sum(1 << bit for bit in (TIME, QUATERNION, GYRO, ACCEL))
+AIDED_MASK = WANTED_MASK | 1 << FIELD_AND_PRESSURE
 BASE_RATE = 800  # Hz
 PATIENCE = 1.0  # s
 
@@ -61,6 +62,10 @@ class VectorNavDecoder(Decoder):
         else:
             return None
         self._binary = True
+        if FIELD_AND_PRESSURE in places:
+            *field, _, kilopascals = floats(FIELD_AND_PRESSURE)
+            self.note_field(flu_from_frd(field), GAUSS)
+            self.note_pressure(1e3 * kilopascals)
         attitude = floats(QUATERNION) if QUATERNION in places else _attitude(floats(ANGLES)) if ANGLES in places else ()
         time = struct.unpack_from("<Q", frame, places[TIME])[0] / 1e9 if TIME in places else None
         return _reading(start, time, values, attitude)
@@ -78,7 +83,9 @@ class VectorNavDecoder(Decoder):
         except (ValueError, IndexError):
             raise Corrupt from None
         self._text = True
+        self.note_field(flu_from_frd(numbers[:3] if name == b"VNIMU" else numbers[3:6]), GAUSS)
         if name == b"VNIMU":
+            self.note_pressure(1e3 * numbers[10])
             return _reading(start, None, numbers[3:9], ())
         return _reading(start, None, numbers[6:], _attitude(numbers[:3]))
 
@@ -90,10 +97,13 @@ class VectorNavDecoder(Decoder):
         self._checked, self._binary, self._text = now, False, False
         if binary and self._asked:
             return _command("VNWRG,06,0") if text else b""
-        divisor = math.ceil(BASE_RATE / self.wishes.rate_within(_layout(WANTED_MASK)[1]))
+        divisor, aided = (
+            math.ceil(BASE_RATE / self.wishes.rate_within(_layout(mask)[1])) for mask in (WANTED_MASK, AIDED_MASK)
+        )
+        mask = AIDED_MASK if aided == divisor else WANTED_MASK  # the IMU's rate matters more
         # The sensor has two ports and does not say which this is, so they are tried in turn.
         output, self._output, self._asked = self._output, 3 - self._output, True
-        return _command(f"VNWRG,75,{output},{divisor},{COMMON_GROUP:02X},{WANTED_MASK:04X}")
+        return _command(f"VNWRG,75,{output},{divisor},{COMMON_GROUP:02X},{mask:04X}")
 
 
 @lru_cache

@@ -21,8 +21,9 @@ from uwb_imu_fusion.rotations import from_angles
 
 SIZE = 11
 TYPES = range(0x50, 0x5B)
-TIME, ACCEL, GYRO, ANGLES, QUATERNION = 0x50, 0x51, 0x52, 0x53, 0x59
+TIME, ACCEL, GYRO, ANGLES, FIELD, PRESSURE, QUATERNION = 0x50, 0x51, 0x52, 0x53, 0x54, 0x56, 0x59
 FULL_SCALE = {ACCEL: 16 * STANDARD_GRAVITY, GYRO: math.radians(2000), ANGLES: math.pi, QUATERNION: 1.0}
+FIELD_COUNT = 5e-8  # T; only nominal, since it differs by model and the device does not say
 
 
 class WitMotionDecoder(Decoder):
@@ -48,9 +49,11 @@ class WitMotionDecoder(Decoder):
         if not self._run or kind <= max(self._run) or start - self._start > SIZE * (kind - min(self._run)):
             overdue = self._give()
             if ACCEL in self._run and GYRO in self._run:
-                self._last_needed = max(FULL_SCALE.keys() & self._run.keys())
+                self._last_needed = max({*FULL_SCALE, FIELD} & self._run.keys())
             self._run, self._start, self._given = {}, start, False
         self._run[kind] = frame
+        if kind == PRESSURE:  # it changes slowly, so a sample does not wait for it
+            self.note_pressure(struct.unpack_from("<i", frame, 2)[0])
         return overdue or (self._give() if kind >= self._last_needed else None)
 
     def finish(self) -> list[Reading]:
@@ -68,7 +71,10 @@ class WitMotionDecoder(Decoder):
         if TIME in self._run:
             hour, minute, second, millisecond = struct.unpack_from("<3BH", self._run[TIME], 5)
             time = 3600 * hour + 60 * minute + second + millisecond / 1e3
-        return Reading(self._start, time, inertial(self._values(ACCEL), self._values(GYRO), orientation))
+        if FIELD in self._run:
+            self.note_field(struct.unpack_from("<3h", self._run[FIELD], 2), FIELD_COUNT)
+        imu = inertial(self._values(ACCEL), self._values(GYRO), orientation)
+        return self.with_aids(Reading(self._start, time, imu))
 
     def _values(self, kind: int, count: int = 3) -> list[float]:
         return [word * FULL_SCALE[kind] / 32768 for word in struct.unpack_from(f"<{count}h", self._run[kind], 2)]

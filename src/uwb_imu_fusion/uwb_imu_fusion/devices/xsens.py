@@ -20,7 +20,9 @@ MAX_PAYLOAD = 2048
 TICK = 1e-4  # s
 TIME, QUATERNION, ANGLES = 0x1060, 0x2010, 0x2030
 ACCEL, GYRO, FAST_ACCEL, FAST_GYRO = 0x4020, 0x8020, 0x4040, 0x8040
-COUNTS = {QUATERNION: 4, ANGLES: 3, ACCEL: 3, GYRO: 3, FAST_ACCEL: 3, FAST_GYRO: 3}
+PRESSURE, FIELD = 0x3010, 0xC020
+FIELD_UNIT = 5e-5  # T; only nominal, since 1 is the field at the place of calibration
+COUNTS = {QUATERNION: 4, ANGLES: 3, ACCEL: 3, GYRO: 3, FAST_ACCEL: 3, FAST_GYRO: 3, FIELD: 3}
 KIND_BITS, WORLD_BITS, FORMAT_BITS = 0xFFF0, 0xC, 0x3  # of an item's identifier
 WORLDS = {0x0: (0.0, 0.0, 0.0, 1.0), 0x4: ENU_FROM_NED, 0x8: ENU_FROM_NWU}
 # Each number format's layout, and the weights of its parts: float, 12.20, 16.32 and double.
@@ -61,6 +63,10 @@ class XsensDecoder(Decoder):
         if frame[2] != MTDATA2:
             return None
         time, items, orientation = _items(frame[6 if frame[3] == EXTENDED else 4 : -1])
+        if PRESSURE in items:
+            self.note_pressure(*items[PRESSURE])
+        if FIELD in items:
+            self.note_field(items[FIELD], FIELD_UNIT)
         if ACCEL in items and GYRO in items:
             self._has_plain = True
             return Reading(start, time, inertial(items[ACCEL], items[GYRO], orientation))
@@ -82,13 +88,16 @@ class XsensDecoder(Decoder):
 def _items(payload: bytes) -> tuple[float | None, dict[int, list[float]], Quaternion | None]:
     """The sample time, the vectors by kind, and the orientation."""
     time = orientation = None
-    items, at = {}, 0
+    items: dict[int, list[float]] = {}
+    at = 0
     while at + 3 <= len(payload):
         identifier, size = struct.unpack_from(">HB", payload, at)
         kind, data = identifier & KIND_BITS, payload[at + 3 : at + 3 + size]
         at += 3 + size
         if kind == TIME and size == 4:
             time = int.from_bytes(data, "big") * TICK
+        elif kind == PRESSURE and size == 4:
+            items[kind] = [int.from_bytes(data, "big")]
         elif kind in COUNTS:
             layout, weights = FORMATS[identifier & FORMAT_BITS]
             if len(data) != COUNTS[kind] * struct.calcsize(layout):

@@ -9,11 +9,12 @@ from sensor_msgs.msg import Imu
 from uwb_imu_fusion.autopilot.connection import shares_imu_link
 from uwb_imu_fusion.devices.mavlink_link import MavlinkLink
 from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.core.aids import aid_publishers
 from uwb_imu_fusion.nodes.core.base import Health
 from uwb_imu_fusion.nodes.core.driver import DriverNode
 from uwb_imu_fusion.nodes.messages import wire
 from uwb_imu_fusion.nodes.parts.mavlink_output import MavlinkOutput
-from uwb_imu_fusion.samples import ImuSample
+from uwb_imu_fusion.samples import AidSample, ImuSample
 
 
 class ImuDriverNode(DriverNode):
@@ -21,13 +22,20 @@ class ImuDriverNode(DriverNode):
         super().__init__("imu_driver")
         self._writer = wire.ImuWriter(self.settings.frames.imu)
         self._imu = self.create_publisher(Imu, topics.IMU, topics.OUTPUT)
+        self._aid_writer = wire.AidWriter(self.settings.frames.imu)
+        # Two sensors on one topic would look like one that jumps.
+        own = [aid for aid in ("pressure", "magnetic") if not getattr(self.settings.aid_topics, aid)]
+        self._aids = aid_publishers(self, own, topics.OUTPUT)
         shared = shares_imu_link(self.settings)
         self.start("imu_driver", rate=self.settings.imu_driver.rate)
         self._output = MavlinkOutput(self, cast(MavlinkLink, self.driver.link)) if shared else None
 
-    def publish(self, samples: list[ImuSample]) -> None:
+    def publish(self, samples: list[ImuSample | AidSample]) -> None:
         for sample in samples:
-            self._imu.publish(self._writer.write(sample))
+            if isinstance(sample, ImuSample):
+                self._imu.publish(self._writer.write(sample))
+            elif sample.aid in self._aids:
+                self._aids[sample.aid].publish(self._aid_writer.write(sample))
 
     def close(self) -> None:
         if self._output:

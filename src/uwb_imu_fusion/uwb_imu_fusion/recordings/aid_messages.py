@@ -37,6 +37,11 @@ AID_MESSAGES = {
 _HEAD = {order: struct.Struct(f"{order}4xiII") for order in "<>"}  # up to the length of the frame's name
 
 
+def storable_distance(distance: float) -> float:
+    """A wild one would not fit the message's float32."""
+    return math.copysign(math.inf, distance) if abs(distance) > MAX_RANGE else distance
+
+
 def read_aid(aid: str, data: bytes, *, ros1: bool = False) -> AidSample:
     """Raises struct.error if the message is too short."""
     message, order = AID_MESSAGES[aid], "<" if ros1 or data[1:2] == b"\1" else ">"

@@ -40,11 +40,19 @@ class ImuDriverSettings(DriverSettings):
 
 
 @dataclass(frozen=True)
+class AidTopicSettings:
+    height: str = parameter("", "A rangefinder's topic, which the drone graph reads in place of height/range.")
+    pressure: str = parameter("", "A barometer's topic, which the drone graph reads in place of the IMU's own.")
+    magnetic: str = parameter("", "A magnetometer's topic, in the IMU's axes, likewise in place of the IMU's own.")
+
+
+@dataclass(frozen=True)
 class DeviceSettings:
     """The sections that the drivers read."""
 
     uwb_driver: UwbDriverSettings = field(default_factory=UwbDriverSettings)
     imu_driver: ImuDriverSettings = field(default_factory=ImuDriverSettings)
+    aid_topics: AidTopicSettings = field(default_factory=AidTopicSettings, kw_only=True)
 
 
 def check_driver(name: str, driver: DriverSettings) -> None:

@@ -2,6 +2,8 @@
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from uwb_imu_fusion.recordings.aid_messages import AID_MESSAGES
+
 IMU = "imu/data_raw"
 RANGES = "uwb/ranges"
 RADIO_ANCHORS = "uwb/anchors"
@@ -10,7 +12,7 @@ FILTER_STATE = "filter_state"
 READINESS = "readiness"
 READINESS_PARTS = "readiness/parts"
 AID_STATUS = "aid_status"
-AIDS = {"height": "height/range", "pressure": "pressure", "magnetic": "imu/mag"}
+AIDS = {aid: message.topic for aid, message in AID_MESSAGES.items()}
 INITIAL_POSE = "initialpose"
 MAVROS = "mavros/odometry/out"
 OBSERVABILITY = "observability"

@@ -15,6 +15,7 @@ from uwb_imu_fusion.devices.ports import Address
 from uwb_imu_fusion.devices.registry import DEVICES
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings import load_anchors, load_recording
+from uwb_imu_fusion.recordings.aid_messages import AID_MESSAGES
 from uwb_imu_fusion.recordings.anchor_parameters import anchor_settings, anchors_from
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.settings.devices import ROS_NAME, check_anchor_source, check_driver
@@ -93,6 +94,7 @@ def drone_graph(settings: Settings, options: Options, *, part: str = "all") -> G
         raise InputError("playback.lossless is set, so the fusion node would not hear the drivers; remove it")
     settings = _with_options(settings, options)
     remaps = {own: getattr(settings, name).topic for name, own in DRIVER_TOPICS.items()}
+    remaps |= {message.topic: getattr(settings.aid_topics, aid) for aid, message in AID_MESSAGES.items()}
     ros = _remapped(remaps | {"__ns": _namespace(options)})
     nodes = _onboard(settings, options, ros) if part != "ground" else []
     if part != "onboard":

@@ -15,7 +15,8 @@ import numpy as np
 
 from uwb_imu_fusion.estimate import MOTION
 from uwb_imu_fusion.nodes.messages import cdr
-from uwb_imu_fusion.samples import Array, ImuSample, Range
+from uwb_imu_fusion.recordings.aid_messages import INFRARED, MAX_RANGE, storable_distance
+from uwb_imu_fusion.samples import AidSample, Array, ImuSample, Range
 
 # The fields of a MOTION record that nav_msgs/Odometry holds, in its order.
 ODOMETRY_FIELDS = (
@@ -30,6 +31,8 @@ ODOMETRY_FIELDS = (
 _IMU = cdr.Numbers("5d64x3d72x3d72x")  # orientation, the first number of its covariance, rate and acceleration
 _RANGE = cdr.Numbers("3d")  # the distance and two powers
 _POSE = cdr.Numbers("7d")
+_HEIGHT = cdr.Numbers("5f")  # field of view, the two limits, the distance and its variance
+_AID_NUMBERS = {"pressure": cdr.Numbers("d8x"), "magnetic": cdr.Numbers("3d72x")}  # with variances of 0, for unknown
 
 
 class Transform(NamedTuple):
@@ -81,6 +84,21 @@ class ImuWriter:
     def write(self, sample: ImuSample) -> bytes:
         orientation = (*sample.orientation, 0.0) if sample.orientation else (0.0, 0.0, 0.0, 1.0, -1.0)
         return cdr.head(sample.stamp) + self._strings + _IMU.pack(*orientation, *sample.gyro, *sample.accel)
+
+
+class AidWriter:
+    """`recordings.aid_messages` reads these."""
+
+    def __init__(self, frame: str) -> None:
+        self._strings = cdr.strings(frame, pad_to=8)
+        unpadded = cdr.strings(frame, pad_to=1) + bytes([INFRARED])
+        self._before_height = unpadded + bytes(-len(unpadded) % 4)
+
+    def write(self, sample: AidSample) -> bytes:
+        if sample.aid != "height":
+            return cdr.head(sample.stamp) + self._strings + _AID_NUMBERS[sample.aid].pack(*sample.values)
+        distance = storable_distance(*sample.values)
+        return cdr.head(sample.stamp) + self._before_height + _HEIGHT.pack(0.0, 0.0, MAX_RANGE, distance, 0.0)
 
 
 class OdometryWriter:

@@ -17,7 +17,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys.store import Typestore
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.recordings.aid_messages import AID_MESSAGES, INFRARED, MAX_RANGE
+from uwb_imu_fusion.recordings.aid_messages import AID_MESSAGES, INFRARED, MAX_RANGE, storable_distance
 from uwb_imu_fusion.recordings.bags.choosing import IMU_TYPE
 from uwb_imu_fusion.recordings.bags.definitions import types_with
 from uwb_imu_fusion.recordings.range_types import OWN_TYPE
@@ -132,7 +132,7 @@ class _Messages:
 
     def _aid(self, aid: str) -> Iterator[tuple[float, str, Any]]:
         fields: dict[str, Callable[..., tuple[Any, ...]]] = {
-            "height": lambda distance: (INFRARED, 0.0, 0.0, MAX_RANGE, distance, 0.0),
+            "height": lambda distance: (INFRARED, 0.0, 0.0, MAX_RANGE, storable_distance(distance), 0.0),
             "pressure": lambda pressure: (pressure, 0.0),
             "magnetic": lambda *field: (self._new["geometry_msgs/Vector3"](*field), np.zeros(9)),
         }

@@ -8,6 +8,8 @@ find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/AidStatus.msg
+  msg/AidStatusArray.msg
   msg/AnchorStatus.msg
   msg/DropCount.msg
   msg/FilterState.msg
@@ -19,6 +21,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Range.msg
   msg/RangeArray.msg
   msg/Readiness.msg
+  msg/ReadinessPart.msg
+  msg/ReadinessParts.msg
   srv/SetHeading.srv
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 

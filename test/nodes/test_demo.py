@@ -26,7 +26,10 @@ def test_the_demo_finds_the_calibration_and_ends_by_itself(network, tmp_path):
     summary, truth = json.loads((tmp_path / "out/summary.json").read_text()), Scenario()
     np.testing.assert_allclose(summary["lever_arms"]["0"]["value"], truth.lever_arms["0"], atol=0.05)
     assert abs(summary["time_offset"]["value"] - truth.time_offset) < 0.005
-    last_row, true_row = demo.output.splitlines()[-3:-1]
+    lines = demo.output.splitlines()
+    end = next(number for number, line in enumerate(lines) if "true values" in line)
+    last_row, true_row = lines[end - 1 : end + 1]
+    assert f"Fit to fly on? {summary['readiness']['answer']}" in lines[end:]
     assert f"{1e3 * summary['time_offset']['value']:.1f} ±" in last_row
     assert true_row.split() == ["true", "values", "20.0", "-10.0", "15.0", "30.0"]
 

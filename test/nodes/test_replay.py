@@ -63,6 +63,18 @@ def test_nothing_is_lost_while_the_fusion_node_stalls(network, tmp_path):
     assert heard == {name: anchor.used + anchor.rejected for name, anchor in offline.final.anchors.items()}
     assert summary["time_offset"]["value"] == pytest.approx(offline.final.time_offset.value, abs=1e-4)
     assert load_settings(tmp_path / "out/config.yaml") == load_settings(CONFIG)
+    rows = [row.split(",") for row in (tmp_path / "out/readiness.csv").read_text().splitlines()[1:]]
+    fed = [float(row[0]) for row in rows if row[1] == "1"]
+    assert fed == pytest.approx([next(verdict.stamp for verdict in offline.verdicts if verdict.ready)], abs=0.3)
+    assert rows[-1][1:] == ["1", "1", "1", "1", ""]
+
+
+def test_without_a_folder_for_results_it_still_says_how_the_flight_went(network, tmp_path):
+    write_flight(tmp_path / "flight", flight="hover", duration=3.0)
+    replay = network.command("replay", tmp_path / "flight", "--rate", "100")
+    assert replay.wait() == 0, replay.output
+    assert "Time offset:" in replay.output and "never ready" in replay.output
+    assert "no poses: the heading is not known" in replay.output
 
 
 def test_clock_and_frames_follow_the_recording_and_keep_ids_as_typed(network, tmp_path):

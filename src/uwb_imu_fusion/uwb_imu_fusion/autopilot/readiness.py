@@ -12,7 +12,16 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from uwb_imu_fusion.autopilot.objections import Counts, Objection, objection
-from uwb_imu_fusion.autopilot.verdict import HEADING, HEIGHT, HORIZONTAL, POSITION, PartVerdict, Reasons, Verdict
+from uwb_imu_fusion.autopilot.verdict import (
+    HEADING,
+    HEIGHT,
+    HORIZONTAL,
+    POSITION,
+    SETTLING,
+    PartVerdict,
+    Reasons,
+    Verdict,
+)
 from uwb_imu_fusion.estimate import HEARD, Estimate, Phase
 from uwb_imu_fusion.rotations import matrix
 from uwb_imu_fusion.samples import Vector
@@ -31,7 +40,7 @@ _NO_POSITION = {"position": "there is no position yet; the filter needs the IMU 
 _NO_IMU = {"imu": "no usable IMU samples arrive; check the IMU, its driver and its stamps"}
 _IMU_GAP = {"imu": "the IMU's stream had a gap, or its clock jumped; check its link and its rate"}
 _NO_RANGES = {"ranges": "no usable ranges arrive; check the radio, the anchors and the line of sight"}
-_SETTLING = {"settling": "all is well, and must stay so for a moment"}
+_SETTLING = {SETTLING: "all is well, and must stay so for a moment"}
 _MOVE = "fly a brisk move of a metre or two sideways, and back"
 
 

@@ -10,6 +10,7 @@ HORIZONTAL, HEIGHT, HEADING = PARTS
 POSITION = (HORIZONTAL, HEIGHT)
 
 Reasons = dict[str, str]  # a stable key -> one line with cause and cure
+SETTLING = "settling"  # the key while nothing is wrong, but has not been so for long enough
 
 
 @dataclass(frozen=True)
@@ -36,3 +37,8 @@ class Verdict:
     def ready(self) -> bool:
         """Poses are fed."""
         return not self.reasons
+
+    @property
+    def gist(self) -> object:
+        """What must differ for a verdict to count as a change: numbers and wordings do not."""
+        return self.airborne, bool(self.advice), [*self.reasons], [[*part.reasons] for part in self.parts.values()]

@@ -21,6 +21,6 @@ def command(smooth: bool, **options: Any) -> None:
     """Run the filter over a recording, without ROS.
 
     RECORDING is a ROS 1 or ROS 2 bag, or a folder with imu.csv, ranges.csv and anchors.csv. The results are
-    trajectory.tum, calibration.yaml, config.yaml, summary.json and report.html.
+    trajectory.tum, readiness.csv, calibration.yaml, config.yaml, summary.json and report.html.
     """
     run_offline(*(("smooth", "Smoothing") if smooth else ("fuse", "Fusing")), **options)

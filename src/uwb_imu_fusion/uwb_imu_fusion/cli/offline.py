@@ -4,16 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from uwb_imu_fusion.cli.options import with_topics
 from uwb_imu_fusion.cli.progress import progress_bar
 from uwb_imu_fusion.errors import InputError
-
-if TYPE_CHECKING:
-    from uwb_imu_fusion.estimate import Estimate
 
 
 def run_offline(
@@ -43,6 +39,7 @@ def run_offline(
 
     from uwb_imu_fusion import offline  # loads the kernels, which a mistake above need not wait for
     from uwb_imu_fusion.results.files import REPORT, write_results
+    from uwb_imu_fusion.results.terminal import calibration_lines, flight_lines
 
     with progress_bar(title) as progress:
         log = getattr(offline, method)(recording, settings, progress=progress)
@@ -52,13 +49,6 @@ def run_offline(
         raise InputError(f"the filter never found a position (see {out_dir / 'summary.json'}): {cause}")
     for warning in log.warnings:
         click.echo(f"warning: {warning}", err=True)
-    _print_calibration(log.final)
+    for line in (*calibration_lines(log.final), *flight_lines(log)):
+        click.echo(line)
     click.echo(f"Wrote {len(log.track)} poses, the calibration and a summary to {out_dir}; open {out_dir / REPORT}")
-
-
-def _print_calibration(estimate: Estimate) -> None:
-    for tag, arm in estimate.lever_arms.items():
-        axes = ", ".join(f"{value:+.3f} +/- {sigma:.3f}" for value, sigma in zip(arm.value, arm.sigma, strict=True))
-        click.echo(f"Lever arm of tag {tag}: {axes} m")
-    click.echo(f"Time offset: {estimate.time_offset.value * 1e3:+.1f} +/- {estimate.time_offset.sigma * 1e3:.1f} ms")
-    click.echo(f"Range bias: {estimate.range_bias.value:+.3f} +/- {estimate.range_bias.sigma:.3f} m")

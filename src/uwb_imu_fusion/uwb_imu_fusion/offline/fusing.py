@@ -13,7 +13,7 @@ from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.recordings.chunks import CHUNK, chunks
 from uwb_imu_fusion.results.log import RunLog
 from uwb_imu_fusion.rotations import from_angles, matrix
-from uwb_imu_fusion.samples import Anchors
+from uwb_imu_fusion.samples import IMU_STAMP, Anchors
 from uwb_imu_fusion.settings.estimation import EstimatorSettings
 from uwb_imu_fusion.settings.nodes import MountingSettings, NodeSettings
 
@@ -39,6 +39,8 @@ def fuse(
     estimator = mounted_estimator(recording.anchors, settings)
     log = RunLog(recording.warnings)
     log.truth = recording.truth
+    if len(recording.imu):
+        log.first_sample = float(recording.imu[0, IMU_STAMP])
     observer, judge = Observer(settings), RecordedJudge(settings, log.add_verdict)
     done = rows_since = chunks_since = 0
     for chunk in chunks(recording, settings.time_offset.initial if settings else 0.0):

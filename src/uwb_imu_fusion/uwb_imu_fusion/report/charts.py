@@ -11,6 +11,7 @@ from markupsafe import Markup
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.observability import Assessment
 from uwb_imu_fusion.observability.assessment import KINDS
+from uwb_imu_fusion.report.flyability import FEED, Flyability, percent
 from uwb_imu_fusion.report.svg import BLUE, GREEN, GREY, INK, ORANGE, RED, Chart, span
 from uwb_imu_fusion.samples import Array, Vector
 
@@ -48,6 +49,25 @@ def mark_anchors(chart: Chart, anchors: Mapping[str, Vector], up: int, faulty: s
     for names in spots.values():
         at = anchors[names[0]]
         chart.landmark(at[0], at[up], ", ".join(names), RED if faulty.intersection(names) else INK)
+
+
+def readiness(flyability: Flyability) -> Markup:
+    """When the drone flew, poses were fed, and each part was vouched for."""
+    whole, rows = (0.0, max(flyability.duration, 1.0)), len(flyability.held) + 1
+    chart = Chart("Readiness", whole, (rows, 0.0), TIME, (WIDE, 160), left=112)
+    chart.name_row(0.5, "in the air")
+    for flight in flyability.flights:
+        chart.box(flight, (0.3, 0.7), BLUE)
+    for row, (what, spans) in enumerate(flyability.held.items(), 1):
+        chart.name_row(row + 0.5, f"{'poses fed' if what == FEED else what} {percent(flyability.shares[what])}")
+        band = (row + 0.1, row + 0.9)
+        chart.box(whole, band, GREY)
+        for held in spans:
+            chart.box(held, band, GREEN)
+        for lapse in flyability.concerns:
+            if lapse.what == what:  # at least a pixel or two wide
+                chart.box((lapse.start, max(lapse.end, lapse.start + whole[1] / 500)), band, RED)
+    return chart.svg()
 
 
 def timeline(assessments: Sequence[Assessment], seconds: Array) -> Markup:

@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.observability import Assessment
 from uwb_imu_fusion.observability.assessment import FULL_RANK, KINDS
-from uwb_imu_fusion.report import charts
+from uwb_imu_fusion.report import aids, charts
+from uwb_imu_fusion.report.flyability import Flyability, percent
 from uwb_imu_fusion.report.pages import render
 from uwb_imu_fusion.report.svg import HUGE
 from uwb_imu_fusion.samples import Array
 
 MAX_POSES, MAX_ESTIMATES = 2000, 300  # drawn
+MAX_LAPSES = 6  # listed; the first screen holds no more
 MAX_TRUTH_GAP = 0.5  # s across which the truth is interpolated
 
 
@@ -25,14 +27,19 @@ def run_report(
     assessments: Sequence[Assessment],
     truth: Array | None,
     warnings: Sequence[str],
+    *,
+    start: float | None = None,
+    flyability: Flyability | None = None,
 ) -> str:
-    """The arguments are a RunLog's; there must be an estimate."""
-    final = estimates[-1]
-    estimates = [estimates[index] for index in _evenly(len(estimates), MAX_ESTIMATES)]
+    """The arguments are a RunLog's; there must be an estimate. Seconds count from `start`, or else from that."""
+    final, every = estimates[-1], estimates
     poses = track[_evenly(len(track), MAX_POSES)]
-    first = next((estimate.stamp for estimate in estimates if estimate.stamp), 0.0)  # 0 until the IMU is heard
-    start = min([first, *poses["stamp"][:1].tolist()])
-    seconds = charts.elapsed([estimate.stamp or start for estimate in estimates], start)
+    if start is None:
+        first = next((estimate.stamp for estimate in every if estimate.stamp), 0.0)  # 0 until the IMU is heard
+        start = min([first, *poses["stamp"][:1].tolist()])
+    every_second = charts.elapsed([estimate.stamp or start for estimate in every], start)
+    drawn = _evenly(len(every), MAX_ESTIMATES)
+    estimates, seconds = [every[index] for index in drawn], every_second[drawn]
     true_positions = _truth_at(poses["stamp"], truth)
     known = np.isfinite(true_positions).all(1)
     errors = (poses["position"] - true_positions)[known]
@@ -47,6 +54,13 @@ def run_report(
         duration=seconds[-1],
         poses=len(track),
         warnings=warnings,
+        flyability=flyability,
+        percent=percent,
+        max_lapses=MAX_LAPSES,
+        readiness=charts.readiness(flyability) if flyability and flyability.held else "",
+        aids=[(aids.sensor(name), aid, aids.share_set_aside(name, every)) for name, aid in final.aids.items()],
+        aid_charts=[aids.aid_chart(name, every, every_second) for name in final.aids],
+        shades=aids.SHADES,
         assessment=assessments[-1] if assessments else None,
         kinds=KINDS,
         full_rank=FULL_RANK,

@@ -10,6 +10,7 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.recordings.writing import tum_text
 from uwb_imu_fusion.report import run_report
+from uwb_imu_fusion.results.flyability import flyability
 from uwb_imu_fusion.results.log import RunLog
 from uwb_imu_fusion.results.readiness import readiness_text
 from uwb_imu_fusion.results.summary import summary_text
@@ -34,15 +35,18 @@ def write_results(out_dir: PathLike, log: RunLog, settings: Settings) -> None:
         _keep_copy(config)
     stamps = track["stamp"] - (track["time_offset"] if settings.output.clock == "uwb" else 0.0)
     poses = np.column_stack([stamps, track["position"], track["orientation"]])
-    assessments = log.assessments
+    found = flyability(log)
+    report = run_report(
+        track, log.estimates, log.assessments, log.truth, log.warnings, start=log.start, flyability=found
+    )
     write_atomically(
         {
             folder / "trajectory.tum": tum_text(poses),
             folder / "readiness.csv": readiness_text(log.verdicts, _verdict_times(log, settings)),
             folder / "calibration.yaml": _calibration_text(log.final),
             config: _CONFIG_TITLE + dump_parameters(flatten(settings)),
-            folder / "summary.json": summary_text(log.final, assessments[-1] if assessments else None, log.warnings),
-            folder / REPORT: run_report(track, log.estimates, assessments, log.truth, log.warnings),
+            folder / "summary.json": summary_text(log, found),
+            folder / REPORT: report,
         }
     )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import Generic, TypeVar
 
@@ -14,6 +15,7 @@ from uwb_imu_fusion.observability import Assessment
 from uwb_imu_fusion.samples import Array
 
 MAX_ESTIMATES = 2000
+MAX_LEAD = 1.0  # s; a first sample that is further ahead of the first estimate has a wild stamp
 
 # The part of MOTION that results need, at a sixth of its size: 85 MB for an hour at 200 Hz.
 TRACK = np.dtype(
@@ -63,6 +65,7 @@ class RunLog:
         """`warnings` are those known before the run, such as a recording's."""
         self.final: Estimate | None = None
         self.truth: Array | None = None  # as a Recording's; for the report only
+        self.first_sample = math.nan  # its stamp, if the first estimate comes later
         self.verdicts: list[Verdict] = []  # of readiness, at each change from the first pose on
         self._track: NDArray[np.void] = np.empty(1024, TRACK)
         self._rows = 0
@@ -97,7 +100,9 @@ class RunLog:
         self._assessments.add(assessment)
 
     def add_verdict(self, verdict: Verdict) -> None:
-        """Of several at one stamp the last stands."""
+        """Only changes are kept, and of several at one stamp the last."""
+        if self.verdicts and self.verdicts[-1].gist == verdict.gist:
+            return
         if self.verdicts and self.verdicts[-1].stamp == verdict.stamp:
             self.verdicts[-1] = verdict
         elif verdict.stamp:
@@ -106,6 +111,13 @@ class RunLog:
     def replace_track(self, track: NDArray[np.void]) -> None:
         """Put better poses, with dtype TRACK, in place of all so far."""
         self._track, self._rows = track, len(track)
+
+    @property
+    def start(self) -> float:
+        """The stamp from which the run's seconds count."""
+        first = next((estimate.stamp for estimate in self.estimates if estimate.stamp), 0.0)  # 0 until the IMU is heard
+        sample = [self.first_sample] if 0.0 <= first - self.first_sample <= MAX_LEAD else []
+        return min([first, *sample, *self.track["stamp"][:1].tolist()])
 
     @property
     def track(self) -> NDArray[np.void]:

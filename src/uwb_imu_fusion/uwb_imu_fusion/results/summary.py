@@ -8,17 +8,21 @@ from dataclasses import asdict
 
 import numpy as np
 
-from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.observability import Assessment
+from uwb_imu_fusion.report.aids import share_set_aside
+from uwb_imu_fusion.report.flyability import Flyability
+from uwb_imu_fusion.results.log import RunLog
 
 SUMMARY_FORMAT = 1
 
 
-def summary_text(estimate: Estimate, assessment: Assessment | None, warnings: list[str]) -> str:
-    return json.dumps(_plain(_summary(estimate, assessment, warnings)), indent=2) + "\n"
+def summary_text(log: RunLog, flyability: Flyability) -> str:
+    return json.dumps(_plain(_summary(log, flyability)), indent=2) + "\n"
 
 
-def _summary(estimate: Estimate, assessment: Assessment | None, warnings: list[str]) -> dict[str, object]:
+def _summary(log: RunLog, flyability: Flyability) -> dict[str, object]:
+    estimates, assessments = log.estimates, log.assessments
+    estimate = estimates[-1]
     return {
         "format": SUMMARY_FORMAT,
         "phase": estimate.phase.name.lower(),
@@ -29,10 +33,33 @@ def _summary(estimate: Estimate, assessment: Assessment | None, warnings: list[s
             name: {"used": a.used, "rejected": a.rejected, "bias": a.bias.value, "suspect": a.suspect}
             for name, a in estimate.anchors.items()
         },
-        "observability": _observability(assessment) if assessment else None,
+        "aids": {
+            name: {
+                "state": a.state,
+                "used": a.used,
+                "rejected": a.rejected,
+                "set_aside": share_set_aside(name, estimates),
+            }
+            for name, a in estimate.aids.items()
+        },
+        "readiness": _readiness(flyability, log.start),
+        "observability": _observability(assessments[-1]) if assessments else None,
         "resets": estimate.resets,
         "drops": estimate.drops,
-        "warnings": warnings,
+        "warnings": log.warnings,
+    }
+
+
+def _readiness(flyability: Flyability, start: float) -> dict[str, object]:
+    return {
+        "flyable": flyability.flyable,
+        "answer": flyability.answer,
+        "needs": flyability.needs,
+        "start": start,
+        "first_ready": flyability.first_ready,
+        "flights": flyability.flights,
+        "shares": flyability.shares,
+        "lapses": [asdict(lapse) for lapse in flyability.lapses],
     }
 
 

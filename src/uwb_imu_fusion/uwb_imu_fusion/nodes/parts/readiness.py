@@ -1,23 +1,26 @@
-"""The fusion node's readiness flag, and the feed that it lets through to mavros or the MAVLink output."""
+"""The fusion node's readiness, and the feed that it lets through to mavros or the MAVLink output."""
 
 from __future__ import annotations
 
 import math
 import time
 from array import array
+from dataclasses import replace
 
 import numpy as np
 from nav_msgs.msg import Odometry
 from std_msgs.msg import UInt8MultiArray
-from uwb_imu_msgs.msg import FilterWarning, Readiness
+from uwb_imu_msgs.msg import Readiness, ReadinessParts
 
 from uwb_imu_fusion.autopilot.feed import REPORT, Feed
 from uwb_imu_fusion.autopilot.timing import Timing
+from uwb_imu_fusion.autopilot.verdict import HEADING, SETTLING, Verdict
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.base import BaseNode
+from uwb_imu_fusion.nodes.core.base import SILENCE, BaseNode
 from uwb_imu_fusion.nodes.messages import wire
-from uwb_imu_fusion.nodes.messages.objects import set_time
+from uwb_imu_fusion.nodes.messages.readiness import STOPPED, to_readiness, to_readiness_parts
+from uwb_imu_fusion.nodes.parts.aid_status import AidStatusPublisher
 
 PERIOD = 0.2  # s
 MAVROS_PAUSE = 0.6  # s; mavros has no reset counter, but after 0.4 s of silence PX4 starts afresh from the next pose
@@ -26,12 +29,17 @@ MAVROS_PAUSE = 0.6  # s; mavros has no reset counter, but after 0.4 s of silence
 class ReadinessPublisher:
     def __init__(self, node: BaseNode) -> None:
         settings, autopilot = node.settings, node.settings.autopilot
-        self.feed = Feed(settings)
+        self.feed = Feed(settings, self._publish)
         self._node, self._gate = node, self.feed.gate
         self._playing, self._patience = settings.playback.lossless, Timing.of(settings).patience
+        if self._playing:  # a busy machine holds up the player, which is no gap in the flight: stamps show those
+            self._patience = max(self._patience, SILENCE)
         self._simulated_time = node.get_parameter("use_sim_time").value
         self._flag = node.create_publisher(Readiness, topics.READINESS, topics.OUTPUT)
-        self._message = Readiness()
+        quality = topics.LOSSLESS if self._playing else topics.OUTPUT
+        self._parts = node.create_publisher(ReadinessParts, topics.READINESS_PARTS, quality)
+        self._aids = AidStatusPublisher(node)
+        self._was_ready = self._closed = False
         self._faults: dict[str, str] = {}
         self._judged = -math.inf  # s, monotonic
         self._feeding = bool(autopilot.connection or autopilot.mavros)
@@ -48,7 +56,7 @@ class ReadinessPublisher:
 
     def note(self, estimate: Estimate) -> None:
         self._gate.note(estimate, self._faults)
-        self._publish_change()
+        self._aids.note(estimate)
 
     def judge(self, motion: np.void) -> None:
         self._judged, now, stamp = time.monotonic(), time.time(), float(motion["stamp"])
@@ -62,17 +70,22 @@ class ReadinessPublisher:
             self._report(stamp - shift, shift, body)
             if body is not None:
                 self._to_mavros(body)
-        self._publish_change()
 
     def problems(self) -> dict[str, str]:
         """Not being ready is a fault only where an autopilot waits."""
         reasons = self._gate.reasons if self._feeding else self._faults
-        return {key: f"not ready: {text}" for key, text in reasons.items() if key != "settling"}
+        problems = {key: f"not ready: {text}" for key, text in reasons.items() if key != SETTLING}
+        if advice := self._gate.advice:  # two keys, so that the log tells of both
+            problems["heading fading" if self._gate.verdict.parts[HEADING].vouched else "heading lost"] = advice
+        return problems
 
     def close(self) -> None:
+        verdict, reasons = self._gate.verdict, {STOPPED: "the fusion node has stopped"}
+        parts = {name: replace(part, reasons=reasons) for name, part in verdict.parts.items()}
+        self._publish(replace(verdict, reasons=reasons, parts=parts, advice=""))
+        self._closed = True
         self._gate.starve()
         self._report()
-        self._publish({"stopped": "the fusion node has stopped"})
 
     def _report(self, taken: float = math.nan, shift: float = math.nan, body: np.void | None = None) -> None:
         if self._reports:
@@ -98,17 +111,14 @@ class ReadinessPublisher:
                 f"another fusion node runs in the namespace {self._node.get_namespace()}, so the drones' data mix; "
                 "give each drone, demo and replay its own"
             )
-        self._publish(self._gate.reasons)
+        self._publish(self._gate.verdict)
 
-    def _publish_change(self) -> None:
-        if self._gate.ready != self._message.ready:
-            self._publish(self._gate.reasons)
-
-    def _publish(self, reasons: dict[str, str]) -> None:
-        message, ready = self._message, not reasons
-        changed, message.ready = ready != message.ready, ready
-        message.reasons = [FilterWarning(key=key, text=text) for key, text in reasons.items()]
-        set_time(message.header.stamp, self._gate.stamp)
-        self._flag.publish(message)
+    def _publish(self, verdict: Verdict) -> None:
+        if self._closed:
+            return
+        self._flag.publish(to_readiness(verdict))
+        self._parts.publish(to_readiness_parts(verdict))
+        changed, self._was_ready = verdict.ready != self._was_ready, verdict.ready
         if changed and not self._node.stopped and (self._feeding or not self._playing):
-            self._node.get_logger().info("ready to fly" if ready else f"no longer ready: {', '.join(reasons)}")
+            news = "ready to fly" if verdict.ready else f"no longer ready: {', '.join(verdict.reasons)}"
+            self._node.get_logger().info(news)

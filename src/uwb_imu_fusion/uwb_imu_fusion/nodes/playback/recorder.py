@@ -9,16 +9,20 @@ from pathlib import Path
 import numpy as np
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
-from uwb_imu_msgs.msg import FilterState
+from uwb_imu_msgs.msg import AidStatusArray, FilterState, ReadinessParts
 
-from uwb_imu_fusion.estimate import MOTION, Estimate, Phase
+from uwb_imu_fusion.autopilot.verdict import Verdict
+from uwb_imu_fusion.estimate import MOTION, AidStatus, Estimate, Phase
 from uwb_imu_fusion.nodes.core import topics
 from uwb_imu_fusion.nodes.core.base import BaseNode
 from uwb_imu_fusion.nodes.messages import wire
+from uwb_imu_fusion.nodes.messages.aid_status import from_aid_statuses
 from uwb_imu_fusion.nodes.messages.filter_state import StateReader
+from uwb_imu_fusion.nodes.messages.readiness import STOPPED, from_readiness_parts
 from uwb_imu_fusion.observability import Observer
 from uwb_imu_fusion.recordings.anchor_parameters import anchor_settings
 from uwb_imu_fusion.results import RunLog, write_results
+from uwb_imu_fusion.results.terminal import calibration_lines, flight_lines
 from uwb_imu_fusion.samples import Anchors, Array
 from uwb_imu_fusion.settings.nodes import PlaybackSettings
 
@@ -32,6 +36,8 @@ class Recorder:
         self.odometry_count = 0
         self.received = (0, 0)  # IMU samples and ranges that the newest estimate takes in
         self.estimate: Estimate | None = None
+        self.verdict: Verdict | None = None  # of readiness
+        self._aids: dict[str, AidStatus] = {}
         self.truth: Array | None = None  # as a Recording's
         self._node, self._settings = node, node.declared
         self._observer = Observer(node.settings)
@@ -43,6 +49,8 @@ class Recorder:
         quality = topics.LOSSLESS if node.settings.playback.lossless else topics.OUTPUT
         node.create_subscription(Odometry, topics.ODOMETRY, self._on_odometry, quality, raw=True)
         node.create_subscription(FilterState, topics.FILTER_STATE, self._on_state, quality, raw=True)
+        node.create_subscription(ReadinessParts, topics.READINESS_PARTS, self._on_readiness, quality)
+        node.create_subscription(AidStatusArray, topics.AID_STATUS, self._on_aids, quality)
 
     def begin(self, anchors: Anchors, warnings: list[str]) -> None:
         """Note what the recording itself adds to the results."""
@@ -70,14 +78,22 @@ class Recorder:
         if self._settings.output.directory:
             self._pending.append(data)
 
+    def _on_readiness(self, message: ReadinessParts) -> None:
+        verdict = from_readiness_parts(message)
+        if STOPPED not in verdict.reasons:  # the end of playback is no part of the flight
+            self.verdict = verdict
+            self._log.add_verdict(verdict)
+
+    def _on_aids(self, message: AidStatusArray) -> None:
+        self._aids = from_aid_statuses(message)
+
     def _on_state(self, data: bytes) -> None:
         estimate, received = self._reader.read(data)
         if received == self.received:
             return
-        self.received, self.estimate = received, estimate
-        if self._settings.output.directory:
-            self._flush(self.estimate)
-            self._log.add_estimate(self.estimate)
+        self.received, self.estimate = received, replace(estimate, aids=self._aids)
+        self._flush(self.estimate)
+        self._log.add_estimate(self.estimate)
         self._observer.add_estimate(self.estimate)
         if abs(self.estimate.stamp - self.assessment.stamp) >= ASSESSMENT_PERIOD:
             self._assess()
@@ -98,9 +114,17 @@ class Recorder:
         self._log.add_motion(track)
 
     def write(self) -> Path | None:
-        """Write the results, if any were asked for and there are some, and return their folder."""
+        """Print how the run went. Write the results, if any were asked for and there are some; return their folder."""
         output = self._settings.output
-        if not output.directory or self.estimate is None:
+        if self.estimate is None:
+            return None
+        if self._aids is not self.estimate.aids:  # the two topics keep no common order
+            self._log.add_estimate(replace(self.estimate, aids=self._aids))
+        if self.odometry_count:
+            # The simulator has shown the calibration already, beside the truth.
+            calibration = calibration_lines(self.estimate) if self._settings.playback.recording else ()
+            print(*calibration, *flight_lines(self._log), sep="\n", flush=True)
+        if not output.directory:
             return None
         self._flush(self.estimate)
         self._assess()

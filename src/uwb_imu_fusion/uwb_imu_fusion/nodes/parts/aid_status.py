@@ -1,0 +1,20 @@
+"""The fusion node's word on its optional sensors."""
+
+from __future__ import annotations
+
+from uwb_imu_msgs.msg import AidStatusArray
+
+from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.core.base import BaseNode
+from uwb_imu_fusion.nodes.messages.aid_status import to_aid_statuses
+
+
+class AidStatusPublisher:
+    def __init__(self, node: BaseNode) -> None:
+        quality = topics.LOSSLESS if node.settings.playback.lossless else topics.OUTPUT
+        self._publisher = node.create_publisher(AidStatusArray, topics.AID_STATUS, quality)
+
+    def note(self, estimate: Estimate) -> None:
+        if estimate.aids:
+            self._publisher.publish(to_aid_statuses(estimate))

@@ -1,0 +1,36 @@
+"""What a run says on the terminal at its end."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.report.aids import sensor, share_set_aside
+from uwb_imu_fusion.report.flyability import percent
+from uwb_imu_fusion.results.flyability import flyability
+from uwb_imu_fusion.results.log import RunLog
+
+MAX_LAPSES = 5
+
+
+def calibration_lines(estimate: Estimate) -> Iterator[str]:
+    for tag, arm in estimate.lever_arms.items():
+        axes = ", ".join(f"{value:+.3f} +/- {sigma:.3f}" for value, sigma in zip(arm.value, arm.sigma, strict=True))
+        yield f"Lever arm of tag {tag}: {axes} m"
+    yield f"Time offset: {estimate.time_offset.value * 1e3:+.1f} +/- {estimate.time_offset.sigma * 1e3:.1f} ms"
+    yield f"Range bias: {estimate.range_bias.value:+.3f} +/- {estimate.range_bias.sigma:.3f} m"
+
+
+def flight_lines(log: RunLog) -> Iterator[str]:
+    """How the aids fared, and whether the run could have been flown on."""
+    for name, aid in log.final.aids.items() if log.final else ():
+        aside = share_set_aside(name, log.estimates)
+        history = f"; set aside for {percent(aside)} of the time" if aside else ""
+        yield f"{sensor(name)}: {aid.state}; {aid.used} readings used, {aid.rejected} rejected{history}"
+    found = flyability(log)
+    yield f"Fit to fly on? {found.answer}"
+    concerns = found.concerns
+    for lapse in concerns[:MAX_LAPSES]:
+        yield f"  {lapse.when}, {lapse.loss}: {lapse.why}"
+    if len(concerns) > MAX_LAPSES:
+        yield f"  and {len(concerns) - MAX_LAPSES} more; readiness.csv among the results has them all"

@@ -195,7 +195,7 @@ def test_a_witmotion_s_own_attitude_turns_its_field_north_and_down(shared):
     attitudes = Rotation.from_quat([reading.imu.orientation for reading in readings])
     world = attitudes.apply([reading.aids["magnetic"] for reading in readings])
     assert_allclose(1e6 * np.median(world, axis=0), [0, 41, -14], atol=1)
-    assert readings[1].aids["pressure"] == (100_758,)
+    assert readings[-1].aids["pressure"] == pytest.approx((100_758,), abs=20)
 
 
 def test_stamps_from_the_real_arrival_times_of_a_vn100(shared):

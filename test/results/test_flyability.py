@@ -9,7 +9,7 @@ import pytest
 from support.judging import Story
 from uwb_imu_fusion.estimate import AidStatus
 from uwb_imu_fusion.results import write_results
-from uwb_imu_fusion.results.terminal import flight_lines
+from uwb_imu_fusion.results.terminal import flight_lines, readiness_line
 
 
 def results(folder, story):
@@ -70,6 +70,17 @@ def test_a_run_that_was_never_ready_says_why():
     story.run(5, known=False)
     answer, why = flight_lines(story.log)
     assert "never ready" in answer and why.startswith("  0.0 to 4.9 s, no poses: the heading is not known")
+
+
+def test_the_demo_s_line_follows_the_verdict():
+    story = Story.flying()
+    assert readiness_line(story.gate.verdict) == "ready in the air: horizontal, height, heading"
+    story.run(1, known=False)
+    assert (
+        readiness_line(story.gate.verdict) == "ready in the air: horizontal, height; the heading needs a sideways move"
+    )
+    story.run(1, height=1.0)
+    assert readiness_line(story.gate.verdict) == "not ready (position)"
 
 
 def test_a_gap_in_the_imu_s_stream_counts_from_its_start(tmp_path):

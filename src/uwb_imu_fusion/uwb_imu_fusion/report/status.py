@@ -26,7 +26,7 @@ class Calibration(NamedTuple):
     time_offset: float
 
 
-def panel(title: str, estimate: Estimate, assessment: Assessment, truth: Calibration) -> Panel:
+def panel(title: str, estimate: Estimate, assessment: Assessment, truth: Calibration, readiness: str = "") -> Panel:
     values = {"time_offset": (estimate.time_offset.value, truth.time_offset)}
     if arm := estimate.lever_arms.get(truth.tag):
         values |= dict(zip(LEVER_ARM_AXES, zip(arm.value, truth.lever_arm, strict=True), strict=True))
@@ -45,7 +45,7 @@ def panel(title: str, estimate: Estimate, assessment: Assessment, truth: Calibra
         conditions.append(f"{name} {'yes' if condition.met else 'no '}  ", "green" if condition.met else "dim")
     conditions.append(f"rank {assessment.rank} of {FULL_RANK}")
     advice = Text(assessment.advice, "bold" if assessment.healthy else "bold red")
-    return Panel(Group(table, conditions, advice), title=Text(title), width=78)
+    return Panel(Group(table, conditions, advice), title=Text(title), subtitle=Text(readiness), width=78)
 
 
 def row(seconds: float, phase: str, estimate: Estimate, assessment: Assessment, tag: str) -> str:

@@ -1,9 +1,10 @@
-"""What a run says on the terminal at its end."""
+"""What a run says on the terminal."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
+from uwb_imu_fusion.autopilot.verdict import Verdict
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.report.aids import sensor, share_set_aside
 from uwb_imu_fusion.report.flyability import percent
@@ -11,6 +12,15 @@ from uwb_imu_fusion.results.flyability import flyability
 from uwb_imu_fusion.results.log import RunLog
 
 MAX_LAPSES = 5
+
+
+def readiness_line(verdict: Verdict | None) -> str:
+    """Short, and with no numbers, so that it changes only when the verdict does."""
+    if verdict is None or not verdict.ready:
+        return f"not ready ({', '.join(verdict.reasons) if verdict else 'position'})"
+    vouched = ", ".join(name for name, part in verdict.parts.items() if part.vouched)
+    advice = "; the heading needs a sideways move" if verdict.advice else ""
+    return f"ready {'in the air' if verdict.airborne else 'on the ground'}: {vouched}{advice}"
 
 
 def calibration_lines(estimate: Estimate) -> Iterator[str]:

@@ -16,7 +16,18 @@ from uwb_imu_fusion.estimation.core.model import fill_model
 from uwb_imu_fusion.estimation.core.state import MAX_ANCHORS
 from uwb_imu_fusion.estimation.reporting.status import Names, read_estimate
 from uwb_imu_fusion.estimation.timing import intake
-from uwb_imu_fusion.samples import RANGE_ROW, Anchors, Array, ImuSample, Range, RangeTable, Vector
+from uwb_imu_fusion.samples import (
+    AIDS,
+    RANGE_ROW,
+    AidSample,
+    AidTables,
+    Anchors,
+    Array,
+    ImuSample,
+    Range,
+    RangeTable,
+    Vector,
+)
 from uwb_imu_fusion.settings.estimation import MAX_TAGS, EstimatorSettings
 
 MAX_COORDINATE = 1e7  # m
@@ -26,11 +37,11 @@ _MOTION_RECORD = np.dtype((np.record, MOTION))
 X_AXIS = (1.0, 0.0, 0.0)
 
 _PLAIN_ENGINE = without_attributes(intake.ENGINE)
-_NO_IMU, _NO_RANGES = np.zeros((0, 7)), np.zeros(0, RANGE_ROW)
+_NO_IMU, _NO_RANGES, _NO_AIDS = np.zeros((0, 7)), np.zeros(0, RANGE_ROW), np.zeros((0, 4))
 
 
 class Estimator:
-    """Fuses IMU samples and ranges. Samples that cannot be used are counted, and never raise."""
+    """Fuses IMU samples, ranges and aids. Samples that cannot be used are counted, and never raise."""
 
     def __init__(
         self, anchors: Anchors, settings: EstimatorSettings | None = None, *, forward: Vector = X_AXIS
@@ -38,7 +49,8 @@ class Estimator:
         """Compile the kernels, or load them from the cache. `forward` is the drone's nose in the IMU frame."""
         settings = settings or EstimatorSettings()
         tags = {tag: index for index, tag in enumerate(settings.lever_arm.tags)}
-        self._names = Names(anchors={}, tags=tags, strangers=Counter(), drops=Counter(), idle={})
+        self._names = Names(anchors={}, tags=tags, strangers=Counter(), drops=Counter(), idle={}, off=Counter())
+        self._kinds = {aid: kind for kind, aid in enumerate(AIDS) if getattr(settings, aid).enabled}
         self._biases = dict(zip(settings.uwb.bias_anchors, settings.uwb.anchor_biases, strict=True))
         self._forward = forward
         self._engines = np.zeros(1, intake.ENGINE)
@@ -55,7 +67,9 @@ class Estimator:
             self.add_anchor(anchor, position)
         self.reset()
         self.estimate()
-        intake.add_range(np.zeros(1, intake.ENGINE), 0.0, 0, 0, 0.0)  # so that no later call compiles
+        spare = np.zeros(1, intake.ENGINE)  # so that no later call compiles
+        intake.add_range(spare, 0.0, 0, 0, 0.0)
+        intake.add_aid(spare, 0.0, 0, 0.0, 0.0, 0.0)
         self._state_heading(settings.initial_heading.yaw, settings.initial_heading.sigma, forward)
 
     def add_anchor(self, anchor: str, position: Vector) -> None:
@@ -97,28 +111,60 @@ class Estimator:
         elif (tag := self._tag_index(sample.tag, 1)) >= 0:
             intake.add_range(self._engines, float(sample.stamp), tag, anchor, float(sample.distance))
 
+    def add_aid(self, sample: AidSample) -> None:
+        """Take a reading of an optional sensor, up to 0.5 s late and in any order."""
+        if self._is_wanted(sample.aid, len(sample.values), 1):
+            x, y, z = (*map(float, sample.values), 0.0, 0.0)[:3]
+            intake.add_aid(self._engines, float(sample.stamp), self._kinds[sample.aid], x, y, z)
+
     def add_imu(self, sample: ImuSample) -> np.record | None:
         """Take an IMU sample. Returns the MOTION at its stamp, valid until the next call, or None if there is none."""
         self._imu_row[0] = (sample.stamp, *sample.accel, *sample.gyro)
-        return self._motion if intake.add_tables(self._engines, self._imu_row, _NO_RANGES, self._motions) else None
+        return (
+            self._motion
+            if intake.add_tables(self._engines, self._imu_row, _NO_RANGES, _NO_AIDS, self._motions)
+            else None
+        )
 
-    def add_tables(self, imu: Array, ranges: RangeTable) -> NDArray[np.void]:
+    def add_tables(self, imu: Array, ranges: RangeTable, aids: AidTables | None = None) -> NDArray[np.void]:
         """Take many samples, merged by stamp and initial time offset. Returns the MOTIONs that single calls would."""
         imu = np.require(imu, np.float64, ["C", "W"]).reshape(-1, 7)
         motions = np.empty(len(imu) + 1, _MOTION_RECORD)
-        count = intake.add_tables(self._engines, imu, self._renumber(ranges), motions)
+        count = intake.add_tables(self._engines, imu, self._renumber(ranges), self._stack(aids), motions)
         return motions[: min(count, len(imu))].view(MOTION)
 
     def estimate(self) -> Estimate:
         """Every state at the newest IMU stamp, with all ranges so far."""
         motions = np.zeros(1, _MOTION_RECORD)
-        intake.add_tables(self._engines, _NO_IMU, _NO_RANGES, motions)
+        intake.add_tables(self._engines, _NO_IMU, _NO_RANGES, _NO_AIDS, motions)
         return read_estimate(self._plain_engine, motions.view(MOTION)[0], self._names)
 
     def reset(self) -> None:
         """Start again from the priors. The counts go on."""
         intake.restart(self._engines)
         self._names.idle.clear()
+
+    def _is_wanted(self, aid: str, width: int, count: int) -> bool:
+        """Whether an aid is turned on; if not, `count` readings are counted as ignored."""
+        if AIDS.get(aid) != width:
+            known = ", ".join(f"{name} with {size}" for name, size in AIDS.items())
+            raise InputError(f"there is no aid {aid!r} with {width} values a reading; there are {known}")
+        if aid not in self._kinds:
+            self._names.off[aid] += count
+        return aid in self._kinds
+
+    def _stack(self, aids: AidTables | None) -> Array:
+        """The aids' rows as one table. The intake is told where each aid's lie."""
+        if not aids:
+            return _NO_AIDS
+        tables = {aid: np.atleast_2d(rows) for aid, rows in aids.items() if len(rows)}
+        tables = {aid: rows for aid, rows in tables.items() if self._is_wanted(aid, rows.shape[1] - 1, len(rows))}
+        stacked, start = np.zeros((sum(map(len, tables.values())), 4)), 0
+        for aid, rows in tables.items():
+            stacked[start : start + len(rows), : rows.shape[1]] = rows
+            self._plain_engine["intake"]["aid_rows"][self._kinds[aid]] = start, start + len(rows)
+            start += len(rows)
+        return stacked
 
     def _tag_index(self, tag: str, count: int) -> int:
         """The tag's number, or -1 after counting `count` ranges as dropped."""

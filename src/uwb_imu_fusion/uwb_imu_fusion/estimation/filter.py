@@ -6,9 +6,15 @@ from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import Record, copy_head, kernel, record_type
 from uwb_imu_fusion.estimation.core.run import RUN
 from uwb_imu_fusion.estimation.core.state import BANK
+from uwb_imu_fusion.estimation.sources.aid import AID
+from uwb_imu_fusion.estimation.sources.height import RANGEFINDER
 from uwb_imu_fusion.estimation.sources.links import ANCHOR, LINKS
-from uwb_imu_fusion.estimation.tracking.fixes import FIXES, SIDE
+from uwb_imu_fusion.estimation.sources.magnetic import MAGNETOMETER
+from uwb_imu_fusion.estimation.sources.rest import REST
+from uwb_imu_fusion.estimation.sources.space import SPACE
+from uwb_imu_fusion.estimation.tracking.fixes import FIXES
 from uwb_imu_fusion.estimation.tracking.heading import HEADING_SEARCH
+from uwb_imu_fusion.estimation.tracking.side import SIDE
 
 FILTER = record_type(
     next_step="i8",  # how many IMU steps and readings have been taken in
@@ -19,6 +25,11 @@ FILTER = record_type(
     side=SIDE,
     check=CROSS_CHECK,
     swaps=SWAPS,
+    rest=REST,
+    space=SPACE,
+    height=RANGEFINDER,
+    pressure=AID,
+    magnetic=MAGNETOMETER,
     links=LINKS,
     bank=BANK,
 )

@@ -5,10 +5,11 @@
 
 from uwb_imu_fusion.estimation.checks import cross_check
 from uwb_imu_fusion.estimation.core.compiled import Record, outline
+from uwb_imu_fusion.estimation.core.reading import HEIGHT, MAGNETIC, PRESSURE, RANGE
 from uwb_imu_fusion.estimation.core.run import Reset, keep_time
 from uwb_imu_fusion.estimation.core.state import best_of
 from uwb_imu_fusion.estimation.inertial import propagation
-from uwb_imu_fusion.estimation.sources import links, ranging
+from uwb_imu_fusion.estimation.sources import aid, height, links, magnetic, pressure, ranging, rest, space
 from uwb_imu_fusion.estimation.tracking import fixes, heading, startup
 
 
@@ -18,7 +19,8 @@ def take_imu_step(state: Record, before: Record, step: Record, model: Record, sc
     keep_time(state.run, step)
 
     # Is the filter still right, and can it go on?
-    if cross_check.follow_imu(state.check, step):
+    tick = cross_check.follow_imu(state.check, step)
+    if tick:
         fixes.take_vote(state, step.stamp - state.run.offset, model, spheres)
     if state.run.started and (step.dt == 0.0 or step.flaw):
         startup.stop(state, Reset.IMU)
@@ -33,6 +35,15 @@ def take_imu_step(state: Record, before: Record, step: Record, model: Record, sc
         propagation.propagate(state.bank.members[k], before, step, model, scratch)
     links.count_travel(state.links, best_of(state.bank).nominal, step.dt)
 
+    startup.mark_position(state)
+
+    # What is known without a sensor.
+    if step.stillness:
+        rest.take(state, step, model, scratch)
+    if tick:
+        space.take(state, model, scratch)
+    startup.notice_jump(state)
+
     # Let the hypotheses compete.
     heading.forget_noise(state, step.dt)
     heading.prune(state, scratch)
@@ -43,12 +54,20 @@ def take_imu_step(state: Record, before: Record, step: Record, model: Record, sc
 @outline
 def take_reading(state: Record, reading: Record, step: Record, model: Record, scratch: Record, spheres: Record) -> None:
     """Apply a reading to a filter that stands at `step`, the first IMU step after the reading was taken."""
-    link = links.hear(state, reading, model)
-    if link < 0:
+    if reading.kind == RANGE:
+        link = links.hear(state, reading, model)
+        if link >= 0:
+            # Without a position to linearise about, the range can only help to find one.
+            fixes.find_position(state, reading.stamp, step, model, spheres)
+            if not fixes.is_lost(state):
+                heading.split(state)
+                ranging.take(state, state.links.pairs[link], model, scratch)
+    elif fixes.is_lost(state):
         return
-    # Without a position to linearise about, the range can only help to find one.
-    fixes.find_position(state, reading.stamp, step, model, spheres)
-    if not fixes.is_lost(state):
-        heading.split(state)
-        ranging.take(state, state.links.pairs[link], model, scratch)
-        startup.notice_jump(state)
+    elif reading.kind == HEIGHT and aid.hear(state.height.aid, reading):
+        height.take(state, reading, step, model, scratch)
+    elif reading.kind == PRESSURE and aid.hear(state.pressure, reading):
+        pressure.take(state, reading, model, scratch)
+    elif reading.kind == MAGNETIC and aid.hear(state.magnetic.aid, reading):
+        magnetic.take(state, reading, model, scratch)
+    startup.notice_jump(state)

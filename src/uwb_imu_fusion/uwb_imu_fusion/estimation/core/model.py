@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from uwb_imu_fusion.estimation.core.compiled import Record, record_type
+from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, record_type
 from uwb_imu_fusion.estimation.core.state import MAX_ANCHORS
 from uwb_imu_fusion.settings.estimation import ANCHOR_BIAS_SHARE, MAX_TAGS, EstimatorSettings, LeverArmSettings
 
@@ -13,6 +13,10 @@ MODEL = record_type(
     accel_scale="f8",
     gyro_scale="f8",
     side="f8",  # 1 above coplanar anchors, -1 below, 0 unknown
+    floor="f8",  # infinite where unset
+    ceiling="f8",
+    rangefinder=VECTOR,  # IMU frame
+    beam=VECTOR,  # zero where unset
     accel_noise="f8",  # squared densities
     gyro_noise="f8",
     accel_walk="f8",
@@ -42,6 +46,9 @@ def fill_model(model: Record, settings: EstimatorSettings) -> None:
     model.range_bias, model.range_bias_variance = uwb.bias, uwb.bias_sigma**2
     model.time_offset, model.time_offset_variance = settings.time_offset.initial, settings.time_offset.sigma**2
     _fill_lever_arms(model, settings.lever_arm)
+    model.floor, model.ceiling = settings.space.floor, settings.space.ceiling
+    model.rangefinder = settings.height.position
+    model.beam = np.divide(settings.height.direction, np.linalg.norm(settings.height.direction) or 1.0)
     model.anchor_bias_variance = (ANCHOR_BIAS_SHARE * uwb.bias_sigma) ** 2
 
 

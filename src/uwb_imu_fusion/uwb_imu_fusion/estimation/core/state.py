@@ -25,8 +25,9 @@ CORE = 19  # the states above propagate among themselves
 RANGE_BIAS = 19  # m, common to all links
 FIXED = 20  # further lever arms and the links' errors follow, in the order in which they are first heard
 LINK_BIAS, LINK_DRIFT, LINK_STATES = 0, 1, 2  # m: a link's constant and slowly varying error
-MAX_STATES = 96
-assert FIXED + 3 * (MAX_TAGS - 1) + LINK_STATES * MAX_LINKS <= MAX_STATES
+AID_STATES = 12  # the ground and the aids take theirs in the same way
+MAX_STATES = 104
+assert FIXED + 3 * (MAX_TAGS - 1) + LINK_STATES * (MAX_LINKS - 1) + AID_STATES <= MAX_STATES
 
 
 NOMINAL = record_type(

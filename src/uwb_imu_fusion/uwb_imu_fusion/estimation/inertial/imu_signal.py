@@ -16,6 +16,7 @@ REST_BLOCK = 0.5  # s
 REST_RATE = 0.03  # rad/s; a steady reading above this is a turn, not a bias
 REST_SCATTER = 0.02  # rad/s
 REST_FLOOR = 0.001  # rad/s; how still a drone that seems still is taken to be
+REST_FORCE = 0.01  # m/s^2; likewise
 MAX_IMU_RATE = 5000  # Hz
 MAX_MEAN_RATE = 5.0  # rad/s that no drone keeps up indoors
 SIZE_MEMORY = 3.0  # s
@@ -30,6 +31,15 @@ class Flaw(IntEnum):
     ACCEL_UNIT = 3
     GYRO_IN_DEGREES = 4
     TOO_FAST = 5
+
+
+class Stillness(IntEnum):
+    """What the block that ends with a step has shown."""
+
+    UNJUDGED = 0  # no block ends here
+    MOVING = 1
+    STEADY = 2  # no turn and no change of force, but perhaps vibration
+    QUIET = 3  # nor that, for some blocks
 
 
 # One IMU sample with what was found out about the signal up to it.
@@ -49,6 +59,7 @@ IMU_STEP = record_type(
     gyro_noise="f8",
     rest_gyro=VECTOR,  # mean over a stretch without rotation that has just been confirmed
     rest_variance="f8",  # of rest_gyro; 0 when there is none
+    stillness="i8",  # a Stillness
     flaw="i8",  # a Flaw
     age="f8",  # s since the stream started
 )
@@ -76,10 +87,13 @@ SIGNAL = record_type(
     accel=CHANNEL,
     gyro=CHANNEL,
     rest_sum=VECTOR,
+    rest_force_sum=VECTOR,
     rest_squares="f8",
     rest_time="f8",
     rest_mean=VECTOR,  # of the block before
+    rest_force=VECTOR,
     rest_blocks="i8",  # still blocks in a row
+    steady_blocks="i8",
 )
 
 
@@ -147,22 +161,35 @@ def _follow(channel: Record, reading: Vector, dt: float, age: float, noise: floa
 
 @kernel
 def _detect_rest(signal: Record, step: Record) -> None:
-    """Offer a block's mean rate as the gyro's bias if the blocks before and after it were still as well."""
+    """Judge a block's stillness, and offer its mean rate as the gyro's bias if the blocks before and after it were still as well."""
     gyro = geo.vector(step.gyro)
     geo.write(signal.rest_sum, 0, geo.add_scaled(geo.vector(signal.rest_sum), gyro, step.dt))
+    geo.write(
+        signal.rest_force_sum, 0, geo.add_scaled(geo.vector(signal.rest_force_sum), geo.vector(step.accel), step.dt)
+    )
     signal.rest_squares += geo.dot(gyro, gyro) * step.dt
     signal.rest_time += step.dt
     if signal.rest_time < REST_BLOCK:
         return
     mean = geo.scale(geo.vector(signal.rest_sum), 1.0 / signal.rest_time)
     scatter = signal.rest_squares / signal.rest_time - geo.dot(mean, mean)
-    variance = step.gyro_noise / signal.rest_time + REST_FLOOR**2
-    steady = geo.norm(geo.subtract(mean, geo.vector(signal.rest_mean))) ** 2 < 20.0 * variance
+    variance = signal.gyro.noise / signal.rest_time + REST_FLOOR**2
+    steady = geo.norm(geo.subtract(mean, geo.vector(signal.rest_mean))) ** 2 < 40.0 * variance
     still = scatter < REST_SCATTER**2 and geo.norm(mean) < REST_RATE
     signal.rest_blocks = (signal.rest_blocks + 1 if steady else 1) if still else 0
     if signal.rest_blocks >= 3:
         geo.write(step.rest_gyro, 0, geo.vector(signal.rest_mean))
         step.rest_variance = variance
+    force = geo.scale(geo.vector(signal.rest_force_sum), 1.0 / signal.rest_time)
+    push = geo.norm(geo.subtract(force, geo.vector(signal.rest_force))) ** 2
+    steady = (
+        steady and geo.norm(mean) < REST_RATE and push < 40.0 * (signal.accel.noise / signal.rest_time + REST_FORCE**2)
+    )
+    signal.steady_blocks = signal.steady_blocks + 1 if steady else 0
+    quiet = signal.rest_blocks >= 3 and signal.steady_blocks >= 2
+    step.stillness = (Stillness.QUIET if quiet else Stillness.STEADY if steady else Stillness.MOVING).value
+    geo.write(signal.rest_force, 0, force)
+    geo.write(signal.rest_force_sum, 0, geo.ZERO)
     geo.write(signal.rest_mean, 0, mean)
     geo.write(signal.rest_sum, 0, geo.ZERO)
     signal.rest_squares = signal.rest_time = 0.0
@@ -192,7 +219,7 @@ def describe(signal: Record, step: Record, model: Record) -> None:
     """Complete a step whose stamp, dt, accel and gyro are set."""
     accel, gyro, dt = geo.vector(step.accel), geo.vector(step.gyro), step.dt
     accel_change = gyro_change = geo.ZERO
-    step.rest_variance = 0.0
+    step.rest_variance, step.stillness = 0.0, Stillness.UNJUDGED.value
     if dt == 0.0:
         signal.age, signal.rest_blocks = 0.0, 0
         _start(signal.accel, accel)

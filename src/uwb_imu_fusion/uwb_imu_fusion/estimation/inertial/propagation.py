@@ -23,7 +23,6 @@ from uwb_imu_fusion.estimation.inertial.imu_signal import MIDDLE, POWER_MEMORY, 
 from uwb_imu_fusion.samples import Array, Vector
 
 MOTION_MEMORY = 0.5  # s for which an error that the Jacobian leaves out keeps its direction
-REST_GATE = 16.0  # chi-square of one axis
 
 
 @kernel
@@ -32,8 +31,6 @@ def propagate(h: Record, before: Record, step: Record, model: Record, scratch: R
     kalman.transform(h, scratch)
     _add_noise(h, step, model)
     _weigh_motion(h, step, model)
-    if step.rest_variance > 0.0:
-        _learn_gyro_bias(h, step, scratch)
 
 
 @kernel
@@ -133,15 +130,3 @@ def _weigh_motion(h: Record, step: Record, model: Record) -> None:
     nominal.acceleration_power += slow * (power - nominal.acceleration_power)
     doubt = 1.5 * step.gyro_noise / MIDDLE + kalman.trace(h, GYRO_BIAS)
     nominal.turn_power += slow * (min(geo.dot(turn_rate, turn_rate) / doubt, 100.0) - nominal.turn_power)
-
-
-@kernel
-def _learn_gyro_bias(h: Record, step: Record, scratch: Record) -> None:
-    """Without rotation the gyro reads its bias. This keeps a known heading through a long wait on the ground."""
-    for axis in range(3):
-        kalman.clear_row(h, scratch)
-        scratch.row[GYRO_BIAS + axis] = 1.0
-        variance = kalman.project(h, scratch) + step.rest_variance
-        innovation = step.rest_gyro[axis] - h.nominal.x[GYRO_BIAS + axis]
-        if innovation * innovation < REST_GATE * variance:
-            kalman.correct(h, scratch, innovation / variance, 1.0 / variance)

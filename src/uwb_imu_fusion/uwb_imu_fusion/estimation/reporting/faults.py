@@ -9,6 +9,8 @@ from uwb_imu_fusion.estimation.checks import cross_check, swaps
 from uwb_imu_fusion.estimation.core.compiled import Record
 from uwb_imu_fusion.estimation.core.run import Reset
 from uwb_imu_fusion.estimation.inertial.imu_signal import MAX_IMU_RATE, Flaw
+from uwb_imu_fusion.estimation.reporting import aids
+from uwb_imu_fusion.estimation.sources.space import OUTSIDE_TICKS
 from uwb_imu_fusion.estimation.timing import intake
 from uwb_imu_fusion.estimation.timing.intake import Drop
 from uwb_imu_fusion.estimation.timing.timeline import MAX_LATENESS, OFFSET_REACH
@@ -61,6 +63,8 @@ def name_faults(engine: Record, estimate: Estimate) -> dict[str, str]:
             *_agreement(engine, estimate),
             *_coverage(engine, state, estimate),
             *_mirror(state, estimate),
+            *_space(engine, estimate),
+            *aids.faults(engine, estimate.aids),
             *_anchors(engine, estimate),
             *_misplaced(state, estimate),
             *_events(engine, state, estimate),
@@ -156,8 +160,18 @@ def _mirror(state: Record, estimate: Estimate) -> Faults:
             "mirror_ambiguity",
             (
                 "the anchors in use lie in one plane (coplanar), so the drone's mirror image fits the ranges as well; "
-                "set uwb.drone_side to above or below, or add an anchor off that plane"
+                "set space.floor, space.ceiling or uwb.drone_side, or add an anchor off that plane"
             ),
+        )
+
+
+def _space(engine: Record, estimate: Estimate) -> Faults:
+    if engine["line"]["state"]["space"]["outside"] >= OUTSIDE_TICKS and estimate.phase is not Phase.WAITING:
+        z = estimate.position.value[2]
+        where = "below space.floor" if z < engine["line"]["model"]["floor"] else "above space.ceiling"
+        yield (
+            "outside_space",
+            f"the ranges put the drone at z = {z:.2f} m, {where}; check that and the anchors' heights",
         )
 
 

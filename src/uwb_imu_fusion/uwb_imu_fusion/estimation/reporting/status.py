@@ -12,6 +12,7 @@ import numpy as np
 from uwb_imu_fusion.estimate import AnchorStatus, Estimate, Phase, Scalar, Triple
 from uwb_imu_fusion.estimation.core import state as layout
 from uwb_imu_fusion.estimation.core.compiled import Record
+from uwb_imu_fusion.estimation.reporting import aids
 from uwb_imu_fusion.estimation.reporting.faults import name_faults
 from uwb_imu_fusion.estimation.timing.intake import Drop
 from uwb_imu_fusion.estimation.timing.timeline import CAPACITY
@@ -31,6 +32,7 @@ class Names:
     strangers: Counter[str]  # ranges to anchors that were never surveyed
     drops: Counter[str]
     idle: dict[str, AnchorStatus]  # of anchors long out of view, for reuse
+    off: Counter[str]  # readings of aids that are turned off
 
 
 def _vector(values: Array) -> Vector:
@@ -91,6 +93,7 @@ def read_estimate(engine: Record, motion: Record, names: Names) -> Estimate:
         resets=int(state["run"]["resets"]),
         drops=_drops(engine, names),
         warnings={},
+        aids=aids.statuses(engine, names.off),
     )
     estimate.warnings.update(name_faults(engine, estimate))
     return estimate

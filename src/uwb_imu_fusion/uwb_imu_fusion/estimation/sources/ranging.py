@@ -74,7 +74,7 @@ def _update(
         odds += LONG_ODDS + LEARNT_ODDS * link.outlier_share
     outcome = update.apply(h, scratch, innovation, noise, odds, believe)
     if believe and state.bank.count > 1:
-        h.nominal.log_weight += math.log(outcome.likelihood)
+        h.nominal.log_weight += state.heading.shown * math.log(outcome.likelihood)
     return outcome, residual
 
 

@@ -8,17 +8,21 @@ from numpy.typing import NDArray
 
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core.compiled import Record, entry_point, kernel, record_type
-from uwb_imu_fusion.estimation.core.reading import RANGE
+from uwb_imu_fusion.estimation.core.reading import HEIGHT, PRESSURE, RANGE
 from uwb_imu_fusion.estimation.core.run import Reset
 from uwb_imu_fusion.estimation.core.state import MAX_ANCHORS
 from uwb_imu_fusion.estimation.inertial import imu_signal
+from uwb_imu_fusion.estimation.inertial.imu_signal import Stillness
 from uwb_imu_fusion.estimation.timing import timeline
 from uwb_imu_fusion.estimation.timing.timeline import CAPACITY, MAX_LATENESS
 from uwb_imu_fusion.estimation.tracking import heading
-from uwb_imu_fusion.samples import Array, Vector
+from uwb_imu_fusion.samples import AIDS, Array, Vector
 
 MAX_ACCEL, MAX_RATE = 500.0, 100.0  # m/s^2 and rad/s; no IMU on a drone reads more
 MAX_RANGE = 500.0  # m
+MAX_HEIGHT = 100.0  # m
+MIN_PRESSURE, MAX_PRESSURE = 30e3, 120e3  # Pa
+MIN_FIELD, MAX_FIELD = 1e-9, 1e6  # in any unit
 MAX_RANGE_RATE = 5000  # a second
 MAX_STAMP = 1e11  # s; a range may go up to its square, so that stamps in nanoseconds are named as a mismatch
 MAX_LEAD = 8.0  # s that a range may be ahead of the IMU
@@ -27,6 +31,15 @@ JUMP = 0.5  # s; a longer step of the IMU's clock, either way, counts once the n
 CONFIRMATIONS = 3
 GAP, MAX_GAP = 0.13, 2.0  # s; a gap is bridged up to the second, and beyond it the filter starts again
 GAP_ACCEL, GAP_RATE = 1.0, 0.2  # m/s^2 and rad/s that a calm drone may do unseen
+
+
+class Refusal(IntEnum):
+    """Why the intake refused an aid's reading."""
+
+    NONE = 0
+    OUT_OF_RANGE = 1  # as a rangefinder says of itself
+    IMPOSSIBLE = 2
+    STAMP = 3
 
 
 class Drop(IntEnum):
@@ -57,6 +70,11 @@ INTAKE = record_type(
     drop_times=("f8", len(Drop)),  # running_time of the newest
     invalid=("i8", MAX_ANCHORS),  # which anchors have given an impossible range
     anchor_drops=("i8", MAX_ANCHORS),
+    aid_stamps=("f8", len(AIDS)),  # running_time of each aid's newest reading
+    aid_counts=("i8", len(AIDS)),  # readings that arrived,
+    aid_drops=("i8", len(AIDS)),  # and those that were refused
+    aid_refusals=("i8", len(AIDS)),  # the Refusal of the newest
+    aid_rows=("i8", (len(AIDS), 2)),  # each aid's next row and end, in the table that `add_tables` is given
 )
 
 ENGINE = record_type(intake=INTAKE, line=timeline.TIMELINE)
@@ -93,7 +111,7 @@ def _bridge(line: Record, stamp: float, accel: Vector, gyro: Vector) -> None:
         if pieces > 1:
             step.accel_noise += accel_doubt * gap * min(gap, 1.0)
             step.gyro_noise += rate_doubt * gap * min(gap, 1.0)
-            step.rest_variance, signal.rest_blocks = 0.0, 0
+            step.rest_variance, step.stillness, signal.rest_blocks = 0.0, min(step.stillness, Stillness.MOVING.value), 0
 
 
 @kernel
@@ -170,10 +188,52 @@ def _take_range(engine: Record, stamp: float, tag: int, anchor: int, distance: f
         reason = Drop.RANGE_LATE
     else:
         intake.range_misses, intake.range_budget = 0, intake.range_budget - 1.0
-        line.lateness = min(max(-lead, 0.0), MAX_LATENESS)
+        line.lateness, line.newest_range = min(max(-lead, 0.0), MAX_LATENESS), stamp
         return
     _drop(intake, reason)
     intake.anchor_drops[anchor] += 1
+
+
+@kernel
+def _screen(kind: int, values: Vector) -> Refusal:
+    if kind == HEIGHT:
+        if not 0.0 < values[0] < math.inf:
+            return Refusal.OUT_OF_RANGE
+        possible = values[0] < MAX_HEIGHT
+    else:
+        possible = (
+            MIN_PRESSURE < values[0] < MAX_PRESSURE if kind == PRESSURE else MIN_FIELD < geo.norm(values) < MAX_FIELD
+        )
+    return Refusal.NONE if possible else Refusal.IMPOSSIBLE
+
+
+@kernel
+def _take_aid(engine: Record, stamp: float, kind: int, values: Vector) -> None:
+    intake, line = engine.intake, engine.line
+    refusal, lead = _screen(kind, values), stamp - timeline.newest_step(line).stamp
+    if refusal == Refusal.NONE and intake.streaming:
+        room = line.reading_count - line.state.next_reading < CAPACITY // 2  # the rest is the ranges'
+        timely = room and abs(lead) <= MAX_LATENESS
+        if not (timely and timeline.queue(line, stamp - line.model.time_offset, kind, 0, 0, values)):
+            refusal = Refusal.STAMP
+    intake.aid_stamps[kind], intake.aid_refusals[kind] = intake.running_time, refusal.value
+    intake.aid_counts[kind] += 1
+    intake.aid_drops[kind] += refusal != Refusal.NONE
+
+
+@kernel
+def _take_aids(engine: Record, aids: Array, due: float) -> None:
+    """Take each aid's rows up to a stamp. As with ranges, one stamp in the future holds nothing up."""
+    for kind in range(RANGE):
+        rows = engine.intake.aid_rows[kind]
+        while rows[0] < rows[1] and not (aids[rows[0], 0] > due and aids[min(rows[0] + 1, rows[1] - 1), 0] > due):
+            _take_aid(engine, aids[rows[0], 0], kind, geo.read(aids[rows[0]], 1))
+            rows[0] += 1
+
+
+@entry_point
+def add_aid(engines: NDArray[np.void], stamp: float, kind: int, x: float, y: float, z: float) -> None:
+    _take_aid(engines[0], stamp, kind, (x, y, z))
 
 
 @entry_point
@@ -182,12 +242,16 @@ def add_range(engines: NDArray[np.void], stamp: float, tag: int, anchor: int, di
 
 
 @entry_point
-def add_tables(engines: NDArray[np.void], imu: Array, ranges: NDArray[np.void], motions: NDArray[np.void]) -> int:
-    """Take IMU rows and RANGE_ROWs in the order in which they were taken; returns how many motions were written."""
+def add_tables(
+    engines: NDArray[np.void], imu: Array, ranges: NDArray[np.void], aids: Array, motions: NDArray[np.void]
+) -> int:
+    """Take IMU rows, RANGE_ROWs and aids in the order of their stamps; returns how many motions were written."""
     engine, taken, written = engines[0], 0, 0
     for i in range(len(imu) + 1):
         # The earlier of a stamp and the next, so that one stamp in the future holds nothing up.
         due = min(imu[i, 0], imu[min(i + 1, len(imu) - 1), 0]) if i < len(imu) else math.inf
+        if len(aids) and due == due:
+            _take_aids(engine, aids, due)
         due -= engine.line.model.time_offset
         while taken < len(ranges):
             row = ranges[taken]
@@ -197,7 +261,7 @@ def add_tables(engines: NDArray[np.void], imu: Array, ranges: NDArray[np.void], 
             taken += 1
         if i < len(imu) and not _take_imu(engine, imu[i, 0], geo.read(imu[i], 1), geo.read(imu[i], 4)):
             continue
-        if engine.intake.streaming and (i < len(imu) or (not len(imu) and not len(ranges))):
+        if engine.intake.streaming and (i < len(imu) or not len(imu) + len(ranges) + len(aids)):
             timeline.catch_up(engine.line)
             written += timeline.look_ahead(engine.line, motions[written])
     return written

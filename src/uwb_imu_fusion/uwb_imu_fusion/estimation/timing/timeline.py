@@ -13,7 +13,7 @@ from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import Record, copy_record, kernel, outline, record_type
 from uwb_imu_fusion.estimation.core.model import MODEL
-from uwb_imu_fusion.estimation.core.reading import READING
+from uwb_imu_fusion.estimation.core.reading import RANGE, READING
 from uwb_imu_fusion.estimation.core.run import Reset
 from uwb_imu_fusion.estimation.core.state import CORE, HYPOTHESIS, SCRATCH, TIME_OFFSET, best_of
 from uwb_imu_fusion.estimation.filter import FILTER, copy_filter
@@ -26,6 +26,7 @@ from uwb_imu_fusion.samples import Vector
 MAX_LATENESS = 0.5  # s
 OFFSET_REACH = 0.35  # s; how far from its initial value the time offset is followed
 COAST_AFTER = 0.5  # s without a usable range
+AID_PATIENCE = 0.1  # s
 CAPACITY = 1 << 14  # of each ring: 8 s at 2 kHz
 CHECKPOINTS, CHECKPOINT_INTERVAL = 7, 0.25
 
@@ -39,6 +40,7 @@ TIMELINE = record_type(
     checkpoint_count="i8",
     checkpoint_stamp="f8",
     lateness="f8",  # s behind the IMU that the newest range arrived
+    newest_range="f8",  # its stamp
     ahead_step="i8",  # steps that `ahead` has taken; 0 when it must be copied afresh
     ahead=HYPOTHESIS,
     scratch=SCRATCH,
@@ -136,7 +138,9 @@ def catch_up(line: Record) -> None:
         sample = line.readings[state.next_reading % CAPACITY]
         learnt = best_of(state.bank).nominal.x[TIME_OFFSET] - model.time_offset
         moment = sample.stamp + model.time_offset + min(max(learnt, -OFFSET_REACH), OFFSET_REACH)
-        if moment > now:
+        # An aid waits for the ranges of its moment, which come later, or each of those would take the filter back.
+        early = sample.kind != RANGE and sample.stamp > line.newest_range
+        if moment > now - (line.lateness + AID_PATIENCE if early else 0.0):
             break
         if sample.stamp >= line.checkpoint_stamp + CHECKPOINT_INTERVAL:
             copy_filter(line.checkpoints[line.checkpoint_count % CHECKPOINTS], state, model.anchor_count)
@@ -169,7 +173,7 @@ def look_ahead(line: Record, motion: Record) -> bool:
         propagation.propagate(line.ahead, before, step, line.model, line.scratch)
         line.ahead_step += 1
     output.write_motion(line.ahead, state, newest, line.scratch, motion)
-    motion.heading_known, motion.airborne = state.heading.known, False
+    motion.heading_known, motion.airborne = state.heading.known, state.rest.airborne
     # Ranges that are merely late, by their transport or by the time offset, are no outage.
     if newest.stamp - state.links.last_used > COAST_AFTER + max(-motion.time_offset, 0.0) + line.lateness:
         motion.phase = _COASTING

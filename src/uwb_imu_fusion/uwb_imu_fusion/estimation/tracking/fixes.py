@@ -6,16 +6,14 @@ from uwb_imu_fusion.estimation.checks import cross_check, swaps
 from uwb_imu_fusion.estimation.checks.multilateration import common_plane, locate, misfit, refine, robust_cost
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, outline, record_type
+from uwb_imu_fusion.estimation.core.compiled import Record, kernel, outline, record_type
 from uwb_imu_fusion.estimation.core.state import ANTENNA, RANGE_BIAS, best_of
-from uwb_imu_fusion.estimation.tracking import startup
-from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.estimation.tracking import side, startup
 
 LISTEN = 0.3  # s of both sensors before the first fix
 PATIENCE = 1.5  # s of waiting for a fourth anchor, or for the ranges to agree
 FRESH, STALE = 0.5, 5.0  # s; older ranges serve a fix only when there are too few fresh ones
 RETRY = 0.2  # s between attempts
-USUAL_HEIGHT = 1.0  # m; with no side given, floor anchors are taken to be below the drone and ceiling ones above
 LOST_SIGMA = 3.0  # m; beyond this a range cannot be linearised
 FIX_SIGMA, SIGMA_PER_AGE = 0.5, 0.2  # m and m/s
 OUTVOTED = 0.22  # share of the anchors by which a fix must fit better than the filter
@@ -26,13 +24,6 @@ FIXES = record_type(
     last_attempt="f8",
     first_heard="f8",
     outvoted="i8",  # rises while the ranges agree with each other and not with the filter
-)
-
-SIDE = record_type(
-    coplanar="?",  # the last fix had a mirror image
-    open="?",  # and nothing chose between them
-    point=VECTOR,  # of the anchors' plane
-    normal=VECTOR,
 )
 
 
@@ -82,47 +73,34 @@ def take_vote(state: Record, now: float, model: Record, spheres: Record) -> None
     )
 
 
-@kernel
-def _hint(state: Record, lost: bool, model: Record) -> Vector:
-    """A point on the side of coplanar anchors where the drone is most likely."""
-    if not lost:
-        return geo.read(best_of(state.bank).nominal.x, ANTENNA)
-    return 0.0, 0.0, 1e6 * model.side if model.side else USUAL_HEIGHT
-
-
 @outline
 def find_position(state: Record, now: float, step: Record, model: Record, spheres: Record) -> None:
     """Start, or jump to a fresh fix, if the filter is lost, outvoted, or on the wrong side of coplanar anchors."""
-    lost = is_lost(state)
-    state.fixes.first_heard = min(state.fixes.first_heard, now) if lost else math.inf
-    if (
-        not (lost or state.side.coplanar or state.fixes.outvoted == OUTVOTED_TICKS)
-        or now - state.fixes.last_attempt < RETRY
-    ):
+    fixes, lost, outside = state.fixes, is_lost(state), state.space.outside > 0
+    outvoted = fixes.outvoted == OUTVOTED_TICKS
+    fixes.first_heard = min(fixes.first_heard, now) if lost else math.inf
+    if not (lost or outvoted or outside or state.side.coplanar) or now - fixes.last_attempt < RETRY:
         return
-    if step.flaw or (lost and min(now - state.fixes.first_heard, step.age) < LISTEN):
+    if step.flaw or (lost and min(now - fixes.first_heard, step.age) < LISTEN):
         return
-    state.fixes.last_attempt = now
-    impatient = now - state.fixes.first_heard > PATIENCE
+    fixes.last_attempt = now
+    impatient = now - fixes.first_heard > PATIENCE
     age, filter_cost = _gather(state, now, FRESH, model, spheres)
     if spheres.count < 4 and impatient:
         age, filter_cost = _gather(state, now, STALE, model, spheres)
-    position, cost = locate(spheres, _hint(state, lost, model))
+    hint = side.hint(state, lost, model)
+    position, cost = locate(spheres, hint)
     if not _is_supported(spheres, cost, impatient):
-        state.fixes.failures += 1
+        fixes.failures += 1
         return
-    state.fixes.failures, normal = 0, common_plane(spheres)
-    # The first anchor off the plane is the only one that can object to the wrong side.
-    wrong_side = (
-        state.side.coplanar and geo.norm(normal) == 0.0 and misfit(spheres, _hint(state, lost, model)) > cost + 0.5
-    )
-    jump = (
-        lost or wrong_side or (state.fixes.outvoted == OUTVOTED_TICKS and filter_cost > cost + OUTVOTED * spheres.count)
-    )
+    fixes.failures, normal = 0, common_plane(spheres)
+    antenna = geo.read(best_of(state.bank).nominal.x, ANTENNA)
+    if geo.norm(normal) == 0.0:  # the first anchor off the plane is the only one that can object to the wrong side
+        wrong_side = state.side.coplanar and misfit(spheres, antenna) > cost + 0.5
+    else:
+        wrong_side = outside and side.is_other(spheres, normal, antenna, position, model)
+    jump = lost or wrong_side or (outvoted and filter_cost > cost + OUTVOTED * spheres.count)
     if jump or state.side.coplanar:
-        state.side.coplanar = geo.norm(normal) > 0.0
-        state.side.open = state.side.coplanar and abs(model.side * normal[2]) < 0.5
-        geo.write(state.side.point, 0, geo.vector(spheres.centres[0]))
-        geo.write(state.side.normal, 0, normal)
+        side.review(state, spheres, normal, position, jump, model)
     if jump:
         startup.start_at(state, position, FIX_SIGMA + SIGMA_PER_AGE * age, not lost, step, model)

@@ -33,6 +33,8 @@ HEADING_SEARCH = record_type(
     known="?",
     claimed="?",  # it has been known since the start, so someone may be flying on it
     refused="?",  # the last statement was
+    turns="i8",  # how often the best heading has been replaced
+    shown="f8",  # from 0 to 1: how far the ranges count as evidence between the hypotheses
     rival_variance="f8",  # what the rivals add to the best hypothesis's variances
     rival_position=("f8", (3, 3)),
     statement=STATEMENT,
@@ -63,12 +65,13 @@ def carry_corrections(h: Record, bank: Record) -> None:
 
 
 @kernel
-def _heading_shows(state: Record) -> bool:
-    nominal = state.bank.members[0].nominal
+def _showing(state: Record) -> float:
+    """From 0 to 1: how clearly motion or a second antenna shows the heading."""
+    nominal = best_of(state.bank).nominal
     for start in state.bank.lever_arms:
         if start > LEVER_ARM:  # a second tag
-            return True
-    return gate(nominal.acceleration_power) > 0.0 or gate(nominal.turn_power) > 0.0
+            return 1.0
+    return max(gate(nominal.acceleration_power), gate(nominal.turn_power))
 
 
 @kernel
@@ -107,7 +110,7 @@ def adopt_statement(state: Record, present: Record) -> None:
     if statement.variance > 0.0 and math.hypot(forward[0], forward[1]) > MIN_LEVEL:
         announce(state.run, Reset.STATED_HEADING)
         keep_best(state)
-        state.heading.refused = False
+        state.heading.refused, state.heading.turns = False, state.heading.turns + 1
         angle = statement.yaw - math.atan2(forward[1], forward[0])
         turn_heading(state.bank.members[0], angle, min(statement.variance, UNKNOWN_VARIANCE))
         state.heading.tested = state.heading.known = False
@@ -123,7 +126,7 @@ def split(state: Record) -> None:
     first = state.bank.members[0]
     variance = first.covariance[HEADING, HEADING]
     vague = variance > SPLIT_SIGMA**2
-    if state.bank.count > 1 or (state.heading.tested and not vague) or not _heading_shows(state):
+    if state.bank.count > 1 or (state.heading.tested and not vague) or _showing(state) == 0.0:
         return
     first.nominal.log_weight = first.nominal.log_prior = 0.0
     for k in range(1, MAX_HYPOTHESES):
@@ -135,13 +138,18 @@ def split(state: Record) -> None:
             rival.nominal.log_weight = rival.nominal.log_prior = -doubt
     if vague:
         turn_heading(first, 0.0, RIVAL_SIGMA**2)
+        state.heading.turns += 1
     state.bank.count, state.heading.tested = MAX_HYPOTHESES, True
     weigh_rivals(state)
 
 
 @kernel
 def forget_noise(state: Record, dt: float) -> None:
-    """Without acceleration the weights wander by IMU noise alone, so they are drawn back to their priors."""
+    """Without acceleration the weights wander by IMU noise alone, so they are drawn back to their priors.
+
+    Against a heading that is in use, what the ranges say while nothing shows it is no evidence at all.
+    """
+    state.heading.shown = _showing(state) if state.heading.claimed else 1.0
     leak = dt / EVIDENCE_MEMORY * (1.0 - gate(best_of(state.bank).nominal.acceleration_power))
     for k in range(state.bank.count):
         nominal = state.bank.members[k].nominal
@@ -189,7 +197,7 @@ def prune(state: Record, scratch: Record) -> None:
             moved = geo.norm(geo.subtract(imu_position(bank[k].nominal), imu_position(bank[state.bank.best].nominal)))
             if state.heading.claimed and max(abs(_apart(bank[k], bank[state.bank.best])), moved) > JUMP:
                 announce(state.run, Reset.HEADING)
-            state.bank.best = k
+            state.bank.best, state.heading.turns = k, state.heading.turns + 1
     for k in range(state.bank.count):
         if k != state.bank.best and _is_beaten(state, k, scratch):
             last = state.bank.count - 1

@@ -20,7 +20,7 @@ from uwb_imu_fusion.estimation.core.state import (
     VELOCITY,
     best_of,
 )
-from uwb_imu_fusion.estimation.sources import links
+from uwb_imu_fusion.estimation.sources import aid, links, space
 from uwb_imu_fusion.estimation.tracking import heading
 from uwb_imu_fusion.samples import Vector
 
@@ -49,6 +49,10 @@ def clear(state: Record, model: Record, cause: Reset) -> None:
     cross_check.forget(state.check)
     swaps.forget(state.swaps)
     links.forget(state.links, model)
+    space.forget(state.space)
+    for sensor in (state.height.aid, state.pressure, state.magnetic.aid):
+        aid.forget(sensor)
+    state.rest.airborne = False
     for tag in range(len(state.bank.lever_arms)):
         state.bank.lever_arms[tag] = 0
     h.states = FIXED
@@ -78,6 +82,7 @@ def start_at(state: Record, position: Vector, sigma: float, misled: bool, step: 
     relapse = misled and state.run.stamp - state.run.last_jump < RELAPSE
     if misled:
         _doubt_attitude(state)
+        state.space.grounded = False
     if accused or relapse:
         _doubt_calibration(state, model)
     if relapse or best_of(state.bank).covariance[ATTITUDE, ATTITUDE] > TILT_SIGMA**2:
@@ -85,11 +90,16 @@ def start_at(state: Record, position: Vector, sigma: float, misled: bool, step: 
     announce(state.run, Reset.POSITION)
     if not state.run.started:
         _level(state.bank.members[0], step)
+        state.heading.turns += 1
         heading.adopt_statement(state, state.bank.members[0])
     for k in range(state.bank.count):
         kalman.reset_vector(state.bank.members[k], ANTENNA, position, sigma * sigma)
         kalman.reset_vector(state.bank.members[k], VELOCITY, geo.ZERO, VELOCITY_SIGMA**2)
     state.run.started, state.fixes.outvoted = True, 0
+    state.height.aid.anchored = state.pressure.anchored = state.rest.standing = False
+    state.space.outside = 0
+    if not state.rest.airborne:
+        geo.write(state.rest.position, 0, position)
     state.links.last_used = state.run.last_jump = state.run.stamp
     mark_position(state)
 

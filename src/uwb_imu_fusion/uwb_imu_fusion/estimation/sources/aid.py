@@ -1,0 +1,96 @@
+"""What the optional sensors have in common.
+
+Each measures the state only up to an offset of its own, such as the ground's level or the field's bearing. It learns
+that offset from its first reading, which is *anchoring*, and again when several readings in a row miss. So a step in
+the reading moves the offset and not the drone. One that keeps missing is set aside until it agrees again.
+"""
+
+from uwb_imu_fusion.estimation.core import geometry as geo
+from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
+from uwb_imu_fusion.estimation.inertial.imu_signal import share
+from uwb_imu_fusion.estimation.sources import update
+from uwb_imu_fusion.estimation.sources.update import Outcome
+
+MISSES, MISS_TIME = 3, 0.1  # readings in a row, and s, that make a step
+MEMORY = 5.0  # s
+STEP_PENALTY = 0.08  # added to the disagreement by a step
+SUSPECTED, CLEARED = 0.6, 0.15
+INDEPENDENT = 0.05  # s; faster readings share their errors
+NOISE_READINGS = 30.0
+VAGUE = 4.0  # variance of an offset about to be anchored, in m^2 or rad^2
+
+AID = record_type(
+    status=update.STATUS,
+    state="i8",  # index of its states; 0 until it has any
+    anchored="?",
+    misses="i8",  # in a row
+    miss_time="f8",
+    heard="i8",  # readings that were no repeats
+    interval="f8",  # s since the reading before
+    values=VECTOR,  # the newest reading
+    change=VECTOR,  # since the one before
+    noise="f8",  # variance of a reading, summed over its values
+)
+
+
+@kernel
+def hear(aid: Record, reading: Record) -> bool:
+    """Note a reading; returns whether it is news. A sensor must first have changed, or it may be stuck."""
+    values = geo.vector(reading.values)
+    change = geo.subtract(values, geo.vector(aid.values))
+    if geo.norm(change) == 0.0:
+        aid.status.repeats += 1
+        return False
+    aid.heard += 1
+    if aid.heard > 2:  # white noise has six times its variance in a second difference; a step is cut down
+        square = geo.norm(geo.subtract(change, geo.vector(aid.change))) ** 2 / 6.0
+        square = min(square, 9.0 * aid.noise) if aid.heard > 5 and aid.noise > 0.0 else square
+        aid.noise += (square - aid.noise) / min(aid.heard - 2.0, NOISE_READINGS)
+    aid.interval, aid.status.stamp = min(max(reading.stamp - aid.status.stamp, 1e-4), MEMORY), reading.stamp
+    geo.write(aid.values, 0, values)
+    geo.write(aid.change, 0, change)
+    return bool(aid.heard > 5)
+
+
+@kernel
+def crowding(aid: Record) -> float:
+    """The factor on a reading's variance that keeps a fast sensor from counting for more than a slow one."""
+    return max(INDEPENDENT / float(aid.interval), 1.0)
+
+
+@kernel
+def lead(state: Record, reading: Record, model: Record) -> float:
+    """How long after the state's stamp the reading was stamped."""
+    return float(reading.stamp + model.time_offset - state.run.stamp)
+
+
+@kernel
+def must_anchor(aid: Record) -> bool:
+    return bool(not aid.anchored or (aid.misses >= MISSES and aid.miss_time >= MISS_TIME))
+
+
+@kernel
+def judge(aid: Record, outcome: Outcome, anchoring: bool) -> None:
+    """Count a reading by how it fared with the best hypothesis."""
+    status, missed = aid.status, update.is_outlier(outcome)
+    if anchoring:
+        status.disagreement = min(status.disagreement + STEP_PENALTY * aid.anchored, 1.0)
+        aid.anchored, aid.misses, aid.miss_time = True, 0, 0.0
+        status.outliers += 1  # it taught only the offset
+        return
+    update.count(status, outcome, outcome.innovation)
+    aid.misses, aid.miss_time = (aid.misses + 1, aid.miss_time + aid.interval) if missed else (0, 0.0)
+    status.disagreement += share(min(aid.interval, 0.5), MEMORY) * (missed - status.disagreement)
+    status.suspect = status.disagreement > (CLEARED if status.suspect else SUSPECTED)
+
+
+@kernel
+def set_aside(aid: Record) -> None:
+    if aid.anchored:
+        aid.status.disagreement, aid.status.suspect, aid.anchored = 1.0, True, False
+
+
+@kernel
+def forget(aid: Record) -> None:
+    """Its states are gone."""
+    aid.state, aid.anchored = 0, False

@@ -1,0 +1,112 @@
+"""The downward rangefinder: distance × cos(tilt) × (1 + scale) = height(t − delay) − ground − relief.
+
+The relief is the level, over the ground, of whatever is below: the floor's unevenness, or a table.
+"""
+
+import math
+
+from uwb_imu_fusion.estimation.core import geometry as geo
+from uwb_imu_fusion.estimation.core import kalman
+from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.state import TIME_OFFSET, VELOCITY, best_of, grow
+from uwb_imu_fusion.estimation.sources import aid, space, update
+from uwb_imu_fusion.samples import Vector
+
+RELIEF, SCALE, DELAY, STATES = 0, 1, 2, 3  # m, 1 and s
+SCALE_SIGMA, USUAL_DELAY, DELAY_SIGMA = 0.015, 0.05, 0.05
+NOISE, NOISE_PER_METRE = 0.02, 0.005  # m; at least
+TILT_SIGMA = 0.02  # rad; also of the beam in the IMU frame
+MIN_COSINE = 0.7  # of the beam's tilt
+SQUARE = 0.94  # cosine; a beam this near to an axis of the IMU is taken to lie along it
+UNEVENNESS, UNEVEN_LENGTH = 0.02, 5.0  # m: the floor's sigma, and the travel over which that changes
+RELIEF_WALK = 0.02  # m per root of the metres travelled over something else
+SAME_LEVEL = 3.0  # sigmas
+
+RANGEFINDER = record_type(aid=aid.AID, beam=VECTOR, over_ground="?")
+
+
+@kernel
+def _usual_beam(step: Record) -> Vector:
+    """Against the specific force, which is gravity at rest and the rotors' thrust in flight."""
+    down = geo.scale(geo.vector(step.mean_accel), -1.0 / max(geo.norm(geo.vector(step.mean_accel)), 1e-6))
+    for axis in geo.AXES:
+        if abs(geo.dot(axis, down)) > SQUARE:
+            return geo.scale(axis, math.copysign(1.0, geo.dot(axis, down)))
+    return down
+
+
+@kernel
+def predict(h: Record, start: int, ground: int, drop: float, ahead: float, model: Record, scratch: Record) -> float:
+    """The vertical distance that the sensor should report, near `drop`. Starts a fresh row."""
+    x, row = h.nominal.x, scratch.row
+    z = space.height_of(h, geo.vector(model.rangefinder), ahead - x[start + DELAY], scratch)
+    row[ground], row[start + RELIEF], row[start + SCALE], row[start + DELAY] = -1.0, -1.0, -drop, row[TIME_OFFSET]
+    return float(z - x[ground] - x[start + RELIEF] - drop * x[start + SCALE])
+
+
+@kernel
+def _anchor(state: Record, drop: float, ahead: float, noise: float, model: Record, scratch: Record) -> None:
+    """Decide what is below: the ground, something on it, or a lower surface, which then becomes the ground."""
+    sensor, bank, best = state.height, state.bank, best_of(state.bank)
+    new = not state.space.grounded
+    if new:
+        space.open_ground(state, space.height_of(best, geo.ZERO, 0.0, scratch) - drop)
+    start, ground = sensor.aid.state, state.space.ground
+    for k in range(bank.count):
+        kalman.reset_state(bank.members[k], start + RELIEF, 0.0, UNEVENNESS**2)
+    relief = predict(best, start, ground, drop, ahead, model, scratch) - drop
+    sensor.over_ground = relief * relief < SAME_LEVEL**2 * (kalman.project(best, scratch) + noise)
+    if sensor.over_ground:
+        return
+    if relief < 0.0:
+        space.replace_factor(state, 0.0, 0.0, scratch)
+        level = best.nominal.x[ground] + relief
+        if level > model.floor - SAME_LEVEL * math.sqrt(best.covariance[ground, ground] + space.EDGE_SIGMA**2):
+            space.open_ground(state, level)
+            sensor.over_ground = True
+            return
+    for k in range(bank.count):
+        kalman.reset_state(bank.members[k], start + RELIEF, relief, aid.VAGUE)
+
+
+@kernel
+def _travel(h: Record, sensor: Record) -> None:
+    index, x = sensor.aid.state + RELIEF, h.nominal.x
+    travel = math.hypot(x[VELOCITY], x[VELOCITY + 1]) * sensor.aid.interval
+    if sensor.over_ground:
+        kalman.decay_state(h, index, math.exp(-travel / UNEVEN_LENGTH), UNEVENNESS**2)
+    else:
+        h.covariance[index, index] += RELIEF_WALK**2 * travel
+
+
+@kernel
+def take(state: Record, reading: Record, step: Record, model: Record, scratch: Record) -> None:
+    sensor, bank, own = state.height, state.bank, state.height.aid
+    if not own.state:
+        own.state, stated = grow(bank, STATES), geo.vector(model.beam)
+        geo.write(sensor.beam, 0, stated if geo.norm(stated) > 0.0 else _usual_beam(step))
+        for k in range(bank.count):
+            kalman.reset_state(bank.members[k], own.state + RELIEF, 0.0, 0.0)
+            kalman.reset_state(bank.members[k], own.state + SCALE, 0.0, SCALE_SIGMA**2)
+            kalman.reset_state(bank.members[k], own.state + DELAY, USUAL_DELAY, DELAY_SIGMA**2)
+    cosine = -geo.dot(geo.matrix(geo.quaternion(best_of(bank).nominal.orientation))[2], geo.vector(sensor.beam))
+    if cosine < MIN_COSINE:
+        own.status.outliers += 1
+        return
+    distance, ahead = reading.values[0], aid.lead(state, reading, model)
+    drop = distance * cosine
+    # A wide beam reports something between the slant distance and the nearest one.
+    slant = distance * distance * (TILT_SIGMA**2 * (1.0 - cosine * cosine) + (0.5 * (1.0 - cosine)) ** 2)
+    noise = (max(own.noise, (NOISE + NOISE_PER_METRE * distance) ** 2) + slant) * aid.crowding(own)
+    anchoring = aid.must_anchor(own) or not state.space.grounded
+    if anchoring:
+        _anchor(state, drop, ahead, noise, model, scratch)
+    # Anchoring on a new level teaches nothing else, so even a sensor that is set aside may do that.
+    believe = not own.status.suspect or (anchoring and not sensor.over_ground)
+    for k in range(bank.count):
+        h = bank.members[k]
+        _travel(h, sensor)
+        innovation = drop - predict(h, own.state, state.space.ground, drop, ahead, model, scratch)
+        outcome = update.apply(h, scratch, innovation, noise, 0.0 if anchoring else update.ODDS, believe)
+        if k == bank.best:
+            aid.judge(own, outcome, anchoring)

@@ -1,0 +1,138 @@
+"""What the floor and the ceiling say about the drone's height.
+
+The *ground* is a state: the level of the lowest surface that the drone has stood on or seen. It is most likely the
+floor, but may be a table. That prior is no Gaussian, so the filter holds the Gaussian factor which gives the ground the
+true posterior's mean and variance, and fits it anew as the flight shows more (expectation propagation).
+"""
+
+import math
+
+from uwb_imu_fusion.estimation.core import geometry as geo
+from uwb_imu_fusion.estimation.core import kalman
+from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.state import ANTENNA, ATTITUDE, LEVER_ARM, TIME_OFFSET, VELOCITY, best_of, grow
+from uwb_imu_fusion.estimation.sources import update
+from uwb_imu_fusion.samples import Vector
+
+# What the ground may be, as chance, height above the floor and sigma: the floor; a table or a hand; anything else.
+SURFACES = ((0.85, 0.0, 0.03), (0.147, 0.8, 0.3), (0.003, 1.0, 2.0))
+LEGS, LEGS_SIGMA = 0.1, 0.07  # m from the ground to the IMU of a drone that stands
+GROUND_SIGMA = 5.0  # m, before it is measured
+EDGE_SIGMA = 0.05  # m; how well floor and ceiling are stated
+FAR_OUTSIDE, OUTSIDE_MARGIN = 3.0, 0.2  # sigmas and m; beyond both, it is the space or the side that is wrong
+OUTSIDE_TICKS = 10
+
+SPACE = record_type(
+    ground="i8",  # index of its state; 0 until there is one
+    grounded="?",  # it has been measured
+    precision="f8",  # of the factor that stands for the ground's prior
+    pull="f8",  # that factor's mean times its precision
+    outside="i8",  # ticks in a row that the drone has been far outside the space
+)
+
+
+@kernel
+def height_of(h: Record, point: Vector, ahead: float, scratch: Record) -> float:
+    """The world's z of a point of the IMU frame, `ahead` seconds after the state's stamp. Starts a fresh row."""
+    x, row, rotation = h.nominal.x, scratch.row, geo.matrix(geo.quaternion(h.nominal.orientation))
+    offset = geo.rotate(rotation, geo.subtract(point, geo.read(x, LEVER_ARM)))
+    climb, gain = x[VELOCITY + 2], h.nominal.acceleration[2] * ahead
+    kalman.clear_row(h, scratch)
+    row[ANTENNA + 2], row[VELOCITY + 2], row[TIME_OFFSET] = 1.0, ahead, -(climb + gain)
+    geo.write(row, ATTITUDE, geo.cross(offset, geo.UP))
+    geo.write(row, LEVER_ARM, geo.scale(rotation[2], -1.0))
+    return float(x[ANTENNA + 2] + offset[2] + ahead * (climb + gain / 2))
+
+
+@kernel
+def open_ground(state: Record, level: float) -> None:
+    """Forget what is known of the ground, which is about to be measured near `level`."""
+    space = state.space
+    space.ground = space.ground or grow(state.bank, 1)
+    space.grounded, space.precision, space.pull = True, 0.0, 0.0
+    for k in range(state.bank.count):
+        kalman.reset_state(state.bank.members[k], space.ground, level, GROUND_SIGMA**2)
+
+
+@kernel
+def stand(state: Record, model: Record, scratch: Record) -> None:
+    """The drone has come to rest, so the ground is under its legs, unless it is known already."""
+    if state.space.grounded or model.floor == -math.inf:
+        return
+    open_ground(state, best_of(state.bank).nominal.x[ANTENNA + 2])
+    for k in range(state.bank.count):
+        h = state.bank.members[k]
+        clearance = height_of(h, geo.ZERO, 0.0, scratch) - h.nominal.x[state.space.ground]
+        scratch.row[state.space.ground] = -1.0
+        update.apply(h, scratch, LEGS - clearance, LEGS_SIGMA**2, 0.0, True)
+
+
+@kernel
+def _move_to(h: Record, scratch: Record, variance: float, shift: float, new_variance: float) -> None:
+    """Give the quantity that was just projected another mean and variance, and let all other states follow."""
+    kalman.correct(h, scratch, shift / variance, (variance - new_variance) / (variance * variance))
+
+
+@kernel
+def replace_factor(state: Record, precision: float, pull: float, scratch: Record) -> None:
+    space = state.space
+    for k in range(state.bank.count):
+        h = state.bank.members[k]
+        kalman.clear_row(h, scratch)
+        scratch.row[space.ground] = 1.0
+        mean, variance = h.nominal.x[space.ground], kalman.project(h, scratch)
+        new_variance = 1.0 / max(1.0 / variance + precision - space.precision, GROUND_SIGMA**-2)
+        _move_to(h, scratch, variance, (mean / variance + pull - space.pull) * new_variance - mean, new_variance)
+    space.precision, space.pull = precision, pull
+
+
+@kernel
+def _weigh_ground(state: Record, floor: float, scratch: Record) -> None:
+    space, best = state.space, best_of(state.bank)
+    held = best.covariance[space.ground, space.ground]
+    variance = 1.0 / max(1.0 / held - space.precision, GROUND_SIGMA**-2)  # of what the measurements alone say
+    mean = (best.nominal.x[space.ground] / held - space.pull) * variance
+    total, first, second = 1e-12, 0.0, 1e-12 * variance  # moments about that mean; the start stands for a wrong floor
+    for chance, height, sigma in SURFACES:
+        spread, apart = variance + sigma * sigma, floor + height - mean
+        weight, shift = chance * math.exp(-0.5 * apart * apart / spread) / math.sqrt(spread), apart * variance / spread
+        total, first = total + weight, first + weight * shift
+        second += weight * (shift * shift + variance * sigma * sigma / spread)
+    shift = first / total
+    new_variance = min(second / total - shift * shift, variance)
+    replace_factor(state, 1.0 / new_variance - 1.0 / variance, (mean + shift) / new_variance - mean / variance, scratch)
+
+
+@kernel
+def _confine(h: Record, model: Record, scratch: Record) -> bool:
+    """Cut off what lies outside the space, once the mean does. Returns whether it lies too far outside for that."""
+    z = height_of(h, geo.ZERO, 0.0, scratch)
+    beyond, inward = (model.floor - z, 1.0) if z < model.floor else (z - model.ceiling, -1.0)
+    if beyond <= 0.0:
+        return False
+    variance = kalman.project(h, scratch) + EDGE_SIGMA**2
+    sigmas = beyond / math.sqrt(variance)
+    if sigmas > FAR_OUTSIDE:
+        return bool(beyond > OUTSIDE_MARGIN)
+    # The moments of a truncated Gaussian.
+    hazard = math.sqrt(2.0 / math.pi) * math.exp(-0.5 * sigmas * sigmas) / math.erfc(sigmas / math.sqrt(2.0))
+    _move_to(h, scratch, variance, inward * hazard * math.sqrt(variance), variance * (1.0 - hazard * (hazard - sigmas)))
+    return False
+
+
+@kernel
+def take(state: Record, model: Record, scratch: Record) -> None:
+    """Apply what is known of the space; called a few times a second."""
+    space = state.space
+    if space.grounded and model.floor > -math.inf:
+        _weigh_ground(state, model.floor, scratch)
+    for k in range(state.bank.count):
+        outside = _confine(state.bank.members[k], model, scratch)
+        if k == state.bank.best:
+            space.outside = space.outside + 1 if outside else 0
+
+
+@kernel
+def forget(space: Record) -> None:
+    """Its state is gone."""
+    space.ground, space.grounded, space.outside = 0, False, 0

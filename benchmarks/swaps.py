@@ -19,8 +19,8 @@ WRONG = 1.0  # m
 def shares(recording, anchors):
     """The shares of the time that the position is wrong and outside 3 sigma; that too and unwarned; and warned of."""
     estimator, truth, rows = Estimator(anchors), recording.truth, []
-    for imu, ranges in chunks(recording):
-        estimator.add_tables(imu, ranges)
+    for chunk in chunks(recording):
+        estimator.add_tables(*chunk)
         estimate = estimator.estimate()
         if truth[0, 0] <= estimate.stamp <= truth[-1, 0]:
             error = estimate.position.value - true_positions(truth, [estimate.stamp])[0]

@@ -35,8 +35,8 @@ def flight():
 def watched(recording, settings=None):
     """The flight, and the last wording of every warning along it."""
     estimator, warnings = Estimator(recording.anchors, settings), {}
-    for imu, ranges in chunks(recording):
-        estimator.add_tables(imu, ranges)
+    for chunk in chunks(recording):
+        estimator.add_tables(*chunk)
         warnings |= estimator.estimate().warnings
     return run(recording, settings), warnings
 

@@ -18,6 +18,7 @@ from uwb_imu_fusion.offline import calibrate
 from uwb_imu_fusion.recordings import load_recording, write_recording
 from uwb_imu_fusion.recordings.bags.writing import write_bag
 from uwb_imu_fusion.results import write_calibration
+from uwb_imu_fusion.samples import AIDS
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.settings.files import load_settings
 from uwb_imu_fusion.simulation import Scenario, simulate
@@ -55,7 +56,7 @@ def test_the_bridge_republishes_known_and_mapped_types(network):
 
 
 def test_replay_reads_a_bag_and_records_one_that_holds_everything(network, tmp_path):
-    recording = simulate(Scenario(duration=8.0))
+    recording = simulate(Scenario(duration=8.0, aids=tuple(AIDS)))
     write_bag(tmp_path / "in.mcap", recording)
     out = tmp_path / "out.mcap"
     options = ("--imu-topic", "/imu/data_raw", "--range-topic", "/uwb/r*", "--rate", "1000", "--out", tmp_path)
@@ -74,6 +75,8 @@ def test_replay_reads_a_bag_and_records_one_that_holds_everything(network, tmp_p
     again = load_recording(out)
     np.testing.assert_allclose(again.imu, recording.imu, rtol=0, atol=1e-6)
     assert (len(again.ranges), again.anchors) == (len(recording.ranges), recording.anchors)
+    for aid, rows in recording.aids.items():
+        np.testing.assert_allclose(again.aids[aid], rows, rtol=1e-6)
 
 
 def test_a_bag_played_with_a_pause_and_a_loop_under_a_large_calibrated_offset(network, tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from uwb_imu_fusion.nodes.playback.schedule import MAX_IN_FLIGHT, MAX_LEAD, Schedule, Window
-from uwb_imu_fusion.samples import ImuSample
+from uwb_imu_fusion.samples import AIDS, AidSample, ImuSample
 from uwb_imu_fusion.simulation import Scenario, simulate
 
 
@@ -21,6 +21,18 @@ def test_every_sample_is_due_once_at_its_own_time(recording):
     np.testing.assert_equal(ranges, recording.ranges.to_ranges())
     stamps = np.array([(cue.samples[0] if isinstance(cue.samples, list) else cue.samples).stamp for cue in cues])
     np.testing.assert_allclose([cue.due for cue in cues], stamps - stamps[0], atol=1e-6)
+
+
+def test_aids_are_due_among_the_other_samples():
+    recording = simulate(Scenario(duration=3.0, aids=tuple(AIDS)))
+    recording.aids["height"][7, 0] = np.nan
+    schedule = Schedule(recording)
+    cues = [cue for cue in schedule if isinstance(cue.samples, AidSample)]
+    for aid, rows in recording.aids.items():
+        sent = [[cue.samples.stamp, *cue.samples.values] for cue in cues if cue.samples.aid == aid]
+        np.testing.assert_equal(sent, rows[np.isfinite(rows[:, 0])])
+    assert schedule.skipped == 1
+    assert [cue.clock for cue in cues] == [cue.samples.stamp for cue in cues]
 
 
 def test_ranges_of_one_moment_share_a_message(recording):

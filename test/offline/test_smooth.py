@@ -5,6 +5,7 @@ import numpy as np
 from scoring import score
 from support.flying import chi_square, pose_errors
 from uwb_imu_fusion.offline import fuse, smooth
+from uwb_imu_fusion.offline.passes import Pass, stretches_of
 from uwb_imu_fusion.recordings import load_recording
 from uwb_imu_fusion.simulation import Scenario, simulate
 
@@ -50,3 +51,11 @@ def test_smoothing_lowers_the_error_on_real_recordings(shared):
         assert smoothed.coverage == 1.0
         ratios.append(smoothed.aligned / score(recording, fuse(recording, observe=False).track).aligned)
     assert np.exp(np.log(ratios).mean()) < 0.85
+
+
+def test_a_pass_takes_the_aids_in_either_direction():
+    scenario = Scenario("sortie", duration=25, aids=("height",), imu_rate=250)
+    [stretch] = stretches_of(simulate(scenario), scenario.true_noise_settings())
+    for backward in (False, True):
+        height = Pass(stretch, scenario.true_noise_settings(), backward=backward).finish().aids["height"]
+        assert height.used > 0.3 * len(stretch.aids["height"])

@@ -15,6 +15,7 @@ from uwb_imu_fusion.nodes.core import topics
 from uwb_imu_fusion.nodes.core.base import BaseNode, Health
 from uwb_imu_fusion.nodes.core.inbox import waiting
 from uwb_imu_fusion.nodes.messages import cdr
+from uwb_imu_fusion.recordings.aid_messages import AID_MESSAGES
 from uwb_imu_fusion.recordings.bags.choosing import IMU_TYPE
 from uwb_imu_fusion.recordings.bags.definitions import on_disk, types_with
 from uwb_imu_fusion.recordings.bags.writing import FRAMES_TYPE, BagWriter
@@ -35,9 +36,12 @@ class BagRecorderNode(BaseNode):
         recorded = {
             topics.IMU: (IMU_TYPE, inputs),
             topics.RANGES: (OWN_TYPE, inputs),
+            **{message.topic: (message.type, inputs) for message in AID_MESSAGES.values()},
             topics.ODOMETRY: ("nav_msgs/msg/Odometry", outputs),
             topics.FILTER_STATE: ("uwb_imu_msgs/msg/FilterState", outputs),
             topics.READINESS: ("uwb_imu_msgs/msg/Readiness", topics.OUTPUT),
+            topics.READINESS_PARTS: ("uwb_imu_msgs/msg/ReadinessParts", outputs),
+            topics.AID_STATUS: ("uwb_imu_msgs/msg/AidStatusArray", outputs),
             topics.OBSERVABILITY: ("uwb_imu_msgs/msg/ObservabilityStatus", topics.OUTPUT),
             topics.TF: (FRAMES_TYPE, topics.OUTPUT),
             topics.TF_STATIC: (FRAMES_TYPE, topics.ALL_LATCHED),
@@ -64,7 +68,8 @@ class BagRecorderNode(BaseNode):
         topic = self.resolve_topic_name(name)
         self._writer.add_topic(topic, msgtype, types)
         deep = QoSProfile(depth=DEPTH, reliability=quality.reliability, durability=quality.durability)
-        delay = {topics.IMU: 0.0, topics.ODOMETRY: 0.0, topics.RANGES: self.settings.time_offset.initial}.get(name)
+        on_imu_clock = dict.fromkeys((topics.IMU, topics.ODOMETRY, *topics.AIDS.values()), 0.0)
+        delay = {**on_imu_clock, topics.RANGES: self.settings.time_offset.initial}.get(name)
         self.create_subscription(
             getattr(import_module(module), kind), name, partial(self._take, name, topic, delay), deep, raw=True
         )
@@ -83,7 +88,8 @@ class BagRecorderNode(BaseNode):
             self._early.clear()
 
     def _report_progress(self) -> None:
-        counts = [self._taken[topics.IMU] + self._taken[topics.RANGES], self._taken[topics.ODOMETRY]]
+        inputs = sum(self._taken[name] for name in (topics.IMU, topics.RANGES, *topics.AIDS.values()))
+        counts = [inputs, self._taken[topics.ODOMETRY]]
         if counts != self._reported:
             self._reported = counts
             self._progress.publish(UInt64MultiArray(data=counts))

@@ -1,9 +1,10 @@
-"""The fusion node: IMU samples and ranges in; odometry, the filter's state and readiness out."""
+"""The fusion node: IMU samples, ranges and aids in; odometry, the filter's state and readiness out."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from nav_msgs.msg import Odometry
@@ -17,6 +18,7 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Phase
 from uwb_imu_fusion.estimation import Estimator
 from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.core.aids import AID_TYPES
 from uwb_imu_fusion.nodes.core.base import BaseNode, Health, Watchdog
 from uwb_imu_fusion.nodes.core.inbox import waiting
 from uwb_imu_fusion.nodes.messages import radio_anchors, wire
@@ -27,6 +29,7 @@ from uwb_imu_fusion.nodes.parts.compiling import load_estimator
 from uwb_imu_fusion.nodes.parts.frames import follow_mounting
 from uwb_imu_fusion.nodes.parts.heading import HeadingInputs
 from uwb_imu_fusion.nodes.parts.readiness import ReadinessPublisher
+from uwb_imu_fusion.recordings.aid_messages import read_aid
 from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
 from uwb_imu_fusion.results import write_calibration
 from uwb_imu_fusion.settings.devices import check_anchor_source
@@ -72,6 +75,11 @@ class FusionNode(BaseNode):
         else:
             imu = self._backlog.subscribe()
         self._ranges = self.create_subscription(RangeArray, topics.RANGES, self._on_ranges, inputs, raw=True)
+        self._aids = [
+            self.create_subscription(AID_TYPES[aid], topic, partial(self._on_aid, aid), inputs, raw=True)
+            for aid, topic in topics.AIDS.items()
+            if lossless or getattr(self.settings, aid).enabled  # a player waits for an answer to every message
+        ]
         self._imu_watchdog = Watchdog(imu, self.settings)
         self._range_watchdog = Watchdog(self._ranges, self.settings)
         self._anchors = dict(anchors)
@@ -89,8 +97,9 @@ class FusionNode(BaseNode):
 
     def _on_samples(self, shed: list[bytes], answered: list[bytes]) -> None:
         if len(shed) + len(answered) > 1:  # or the IMU would run ahead of the ranges, which would then come too late
-            for data, _ in waiting(self._ranges):
-                self._on_ranges(data)
+            for subscription in (self._ranges, *self._aids):
+                for data, _ in waiting(subscription):
+                    subscription.callback(data)
         for data in shed:
             self._estimator.add_imu(wire.read_imu(data))
         self._imu_count += len(shed)
@@ -118,6 +127,11 @@ class FusionNode(BaseNode):
         for sample in wire.read_ranges(data):
             self._estimator.add_range(sample)
             self._range_count += 1
+        self._handled += 1
+        self._report_progress()
+
+    def _on_aid(self, aid: str, data: bytes) -> None:
+        self._estimator.add_aid(read_aid(aid, data))
         self._handled += 1
         self._report_progress()
 
@@ -196,6 +210,10 @@ class FusionNode(BaseNode):
             "position sigma (m)": f"{math.hypot(*estimate.position.sigma):.3f}",
             "resets": estimate.resets,
             "suspect anchors": ", ".join(name for name, anchor in estimate.anchors.items() if anchor.suspect),
+            **{
+                f"aid: {name}": f"{aid.state}; {aid.used} used, {aid.rejected} rejected"
+                for name, aid in estimate.aids.items()
+            },
             **{f"dropped: {reason}": count for reason, count in estimate.drops.items()},
         }
         return Health(phase, problems | estimate.warnings | self._readiness.problems(), values, failed)

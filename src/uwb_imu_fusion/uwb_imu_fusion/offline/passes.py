@@ -52,13 +52,20 @@ class Pass:
         starts = range(0, len(imu), BLOCK)
         edges = imu[starts[1:], IMU_STAMP] - self._offset
         cuts = [0, *np.searchsorted(ranges.rows["stamp"], edges), len(ranges)]
+        aid_blocks = {
+            aid: np.split(rows, np.searchsorted(rows[:, 0], imu[starts[1:], IMU_STAMP]))
+            for aid, rows in self._stretch.aids.items()
+        }
         direction = -1 if self._backward else 1
         for done, index in enumerate(range(len(starts))[::direction], 1):
             block = imu[starts[index] : starts[index] + BLOCK][::direction] * (_MIRROR if self._backward else 1.0)
             rows = ranges.rows[cuts[index] : cuts[index + 1]][::direction].copy()
             # With the expected offset in the ranges' stamps, the two tables interleave alike in both directions.
             rows["stamp"] = direction * (rows["stamp"] + self._offset)
-            yield self._estimator.add_tables(block, replace(ranges, rows=rows))
+            aids = {aid: blocks[index][::direction].copy() for aid, blocks in aid_blocks.items()}
+            for readings in aids.values():  # none of them is a rate, so only their stamps are mirrored
+                readings[:, 0] *= direction
+            yield self._estimator.add_tables(block, replace(ranges, rows=rows), aids)
             if progress:
                 progress(done / len(starts))
 

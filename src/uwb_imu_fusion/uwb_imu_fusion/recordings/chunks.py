@@ -10,18 +10,19 @@ from numpy.typing import NDArray
 
 from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.recordings.stamps import usual_step
-from uwb_imu_fusion.samples import IMU_STAMP, Array, RangeTable
+from uwb_imu_fusion.samples import IMU_STAMP, AidTables, Array, RangeTable
 
 CHUNK = 0.5  # s
 CLOCK_JUMP = 1.0  # s; a smaller step back is only a late sample
 LONG_SILENCE = 60.0  # s without IMU samples, after which the flight is another, or the clock was set
 NEIGHBOURS = 51  # rows whose median stands in for a wild stamp
+AID_NEIGHBOURS = 7  # fewer, since an aid's rows are far apart
 
 
-def chunks(recording: Recording, time_offset: float = 0.0) -> Iterator[tuple[Array, RangeTable]]:
-    """IMU rows and ranges, about CHUNK seconds at a time. Every row comes once, unchanged and in its own order.
+def chunks(recording: Recording, time_offset: float = 0.0) -> Iterator[tuple[Array, RangeTable, AidTables]]:
+    """IMU rows, ranges and aids, CHUNK seconds at a time. Every row comes once, unchanged and in its own order.
 
-    A recording does not say how its two tables interleave. Stamps do, but a wild one must not hold up the rows
+    A recording does not say how its tables interleave. Stamps do, but a wild one must not hold up the rows
     behind it, and after a clock jumps back the tables must stay in step. `time_offset` is how late the IMU's
     stamps are known to be.
     """
@@ -29,20 +30,35 @@ def chunks(recording: Recording, time_offset: float = 0.0) -> Iterator[tuple[Arr
     step = usual_step(imu[:, IMU_STAMP])
     size = max(1, round(CHUNK / step)) if step > 0 else 100
     imu_passes, range_passes = _passes(imu[:, IMU_STAMP]), _passes(ranges.rows["stamp"] + time_offset)
-    if len(imu_passes) != len(range_passes):  # only one sensor's clock jumped
-        imu_passes, range_passes = [_joined(imu_passes)], [_joined(range_passes)]
+    # Where both clocks jump back, a chunk ends.
+    lengths = [len(times) for times in imu_passes] if len(imu_passes) == len(range_passes) else [len(imu)]
+    spans = itertools.pairwise(itertools.accumulate(lengths, initial=0))
+    imu_cuts = [0, *(cut for start, end in spans for cut in (*range(start + size, end, size), end))]
+    range_cuts = _cuts(imu_passes, imu_cuts, range_passes)
+    aid_cuts = {
+        aid: _cuts(imu_passes, imu_cuts, _passes(rows[:, 0], AID_NEIGHBOURS)) for aid, rows in recording.aids.items()
+    }
+    for at in range(len(imu_cuts) - 1):
+        yield (
+            imu[imu_cuts[at] : imu_cuts[at + 1]],
+            ranges[range_cuts[at] : range_cuts[at + 1]],
+            {aid: recording.aids[aid][cuts[at] : cuts[at + 1]] for aid, cuts in aid_cuts.items()},
+        )
 
-    imu_done = ranges_done = 0
-    for imu_times, range_times in zip(imu_passes, range_passes, strict=True):
-        imu_ends = np.arange(size, len(imu_times), size)
-        range_ends = np.searchsorted(_on_clock_of(imu_times, range_times), imu_times[imu_ends - 1], side="right")
-        ends = zip([*imu_ends, len(imu_times)], [*range_ends, len(range_times)], strict=True)
-        for (imu_from, range_from), (imu_to, range_to) in itertools.pairwise([(0, 0), *ends]):
-            yield (
-                imu[imu_done + imu_from : imu_done + imu_to],
-                ranges[ranges_done + range_from : ranges_done + range_to],
-            )
-        imu_done, ranges_done = imu_done + len(imu_times), ranges_done + len(range_times)
+
+def _cuts(imu_passes: list[Array], imu_cuts: list[int], passes: list[Array]) -> list[int]:
+    """How many rows of another table have arrived with each of `imu_cuts`, which are counts of IMU rows."""
+    if len(imu_passes) != len(passes):  # only one sensor's clock jumped
+        imu_passes, passes = [_joined(imu_passes)], [_joined(passes)]
+    arrived, done = [np.zeros(1, np.intp)], 0
+    counts, imu_done = np.array(imu_cuts), 0
+    for imu_times, times in zip(imu_passes, passes, strict=True):
+        ends = counts[(counts > imu_done) & (counts <= imu_done + len(imu_times))] - imu_done
+        within = np.searchsorted(_on_clock_of(imu_times, times), imu_times[ends - 1], side="right")
+        arrived.append(done + np.where(ends == len(imu_times), len(times), within))
+        imu_done, done = imu_done + len(imu_times), done + len(times)
+    cuts: list[int] = np.concatenate(arrived).tolist()
+    return cuts if imu_done else [0, done]
 
 
 def stretches(recording: Recording) -> list[Recording]:
@@ -50,6 +66,7 @@ def stretches(recording: Recording) -> list[Recording]:
     imu_passes, range_passes = _passes(recording.imu[:, IMU_STAMP]), _passes(recording.ranges.rows["stamp"])
     imu_parts = np.split(recording.imu, np.cumsum([len(times) for times in imu_passes[:-1]], dtype=int))
     range_ends = np.cumsum([0, *map(len, range_passes)])
+    aid_parts = {aid: _by_pass(rows, len(imu_passes)) for aid, rows in recording.aids.items()}
     found = []
     for index, (imu, times) in enumerate(zip(imu_parts, imu_passes, strict=True)):
         sound = (imu[:, IMU_STAMP] == times) & np.isfinite(imu).all(axis=1)
@@ -64,15 +81,28 @@ def stretches(recording: Recording) -> list[Recording]:
                 near = np.flatnonzero((ranges.rows["stamp"] > first) & (ranges.rows["stamp"] < last))
                 in_order = near[np.argsort(ranges.rows["stamp"][near], kind="stable")]
                 whole = np.array_equal(in_order, np.arange(len(ranges)))
-                found.append(Recording(part, ranges if whole else ranges[in_order], recording.anchors))
+                aids = {aid: _during(parts[index], part) for aid, parts in aid_parts.items()}
+                found.append(Recording(part, ranges if whole else ranges[in_order], recording.anchors, aids=aids))
     return found
 
 
-def _passes(stamps: Array) -> list[Array]:
+def _by_pass(rows: Array, count: int) -> list[Array]:
+    """An aid's rows for each of `count` runs of the IMU's clock; all for each, unless its clock jumped as often."""
+    passes = _passes(rows[:, 0], AID_NEIGHBOURS)
+    return np.split(rows, np.cumsum(list(map(len, passes)))[:-1]) if len(passes) == count else [rows] * count
+
+
+def _during(rows: Array, imu: Array) -> Array:
+    rows = rows[(rows[:, 0] >= imu[0, IMU_STAMP]) & (rows[:, 0] <= imu[-1, IMU_STAMP])]
+    in_order: Array = rows[np.argsort(rows[:, 0], kind="stable")]
+    return in_order
+
+
+def _passes(stamps: Array, neighbours: int = NEIGHBOURS) -> list[Array]:
     """When each row arrived, as times that never fall, split wherever the clock jumped back for good."""
     times = _held(stamps, np.abs(stamps) < 1e30)
     if (np.diff(times) < -CLOCK_JUMP).any():
-        times = _tamed(times)
+        times = _tamed(times, neighbours)
     jumps = np.flatnonzero(np.diff(times) < -CLOCK_JUMP) + 1
     return [np.maximum.accumulate(part) for part in np.split(times, jumps)]
 
@@ -85,7 +115,7 @@ def _held(stamps: Array, good: NDArray[np.bool_]) -> Array:
     return held
 
 
-def _tamed(times: Array) -> Array:
+def _tamed(times: Array, neighbours: int) -> Array:
     """`times` without excursions: far ones of any length, and near ones of a few rows."""
     from scipy.ndimage import median_filter  # slow to import, and sound recordings never need it
 
@@ -94,7 +124,7 @@ def _tamed(times: Array) -> Array:
     first, last = np.flatnonzero(near)[[0, -1]] if near.any() else (0, 0)
     near[:first] = near[last:] = True  # at either end it may be a clock that was set, not an excursion
     times = _held(times, near)
-    usual = median_filter(times, NEIGHBOURS, mode="mirror")
+    usual = median_filter(times, neighbours, mode="mirror")
     return np.where(np.abs(times - usual) > CLOCK_JUMP, usual, times)
 
 

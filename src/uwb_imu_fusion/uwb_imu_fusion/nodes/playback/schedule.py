@@ -16,17 +16,19 @@ from scipy.ndimage import median_filter
 from uwb_imu_fusion.nodes.messages.cdr import MAX_STAMP
 from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.recordings.chunks import chunks
-from uwb_imu_fusion.samples import IMU_ACCEL, IMU_GYRO, IMU_STAMP, Array, ImuSample, Range, RangeTable
+from uwb_imu_fusion.samples import IMU_ACCEL, IMU_GYRO, IMU_STAMP, AidSample, Array, ImuSample, Range, RangeTable
 
 MAX_GAP = 5.0  # s; a longer silence, or a jump of the clock either way, is not waited out
 MAX_IN_FLIGHT = 100  # messages; well under the queues' depth
 MAX_LEAD = 0.05  # s; DDS keeps order only within a topic, so this bounds how far ranges and IMU can shift
 
+Samples = ImuSample | AidSample | list[Range]  # one message's worth
+
 
 class Cue(NamedTuple):
     due: float  # s since the start of playback, at a rate of 1
     clock: float  # s, the recording's time
-    samples: ImuSample | list[Range]  # one message's worth
+    samples: Samples
 
 
 class Schedule:
@@ -37,16 +39,21 @@ class Schedule:
         self._offset = time_offset
         imu = recording.imu[np.abs(recording.imu[:, IMU_STAMP]) < MAX_STAMP]
         ranges = recording.ranges[np.abs(recording.ranges.rows["stamp"]) < MAX_STAMP]
-        self._recording = replace(recording, imu=imu, ranges=ranges)
+        aids = {aid: rows[np.abs(rows[:, 0]) < MAX_STAMP] for aid, rows in recording.aids.items()}
+        self._recording = replace(recording, imu=imu, ranges=ranges, aids=aids)
         self.imu_count, self.range_count = len(imu), len(ranges)
         # Samples whose stamps, such as NaN, a ROS message cannot hold.
         self.skipped = len(recording.imu) + len(recording.ranges) - self.imu_count - self.range_count
+        self.skipped += sum(len(recording.aids[aid]) - len(rows) for aid, rows in aids.items())
 
     def __iter__(self) -> Iterator[Cue]:
         due, clock = 0.0, -np.inf
-        for imu, ranges in chunks(self._recording, self._offset):
+        for imu, ranges, aids in chunks(self._recording, self._offset):
             for stamp, samples in heapq.merge(
-                _range_groups(ranges, self._offset), _imu_samples(imu), key=itemgetter(0)
+                _range_groups(ranges, self._offset),
+                *itertools.starmap(_aid_samples, aids.items()),
+                _imu_samples(imu),
+                key=itemgetter(0),
             ):
                 if abs(stamp - clock) > MAX_GAP:
                     clock = stamp
@@ -83,13 +90,18 @@ def _steadied(stamps: Array) -> Iterator[float]:
     return map(float, median_filter(stamps, size=3, mode="nearest") if len(stamps) else stamps)
 
 
-def _imu_samples(imu: Array) -> Iterator[tuple[float, ImuSample | list[Range]]]:
+def _aid_samples(aid: str, rows: Array) -> Iterator[tuple[float, Samples]]:
+    for stamp, (own, *values) in zip(_steadied(rows[:, 0]), rows.tolist(), strict=True):
+        yield stamp, AidSample(own, aid, tuple(values))
+
+
+def _imu_samples(imu: Array) -> Iterator[tuple[float, Samples]]:
     for stamp, row in zip(_steadied(imu[:, IMU_STAMP]), imu, strict=True):
         values = row.tolist()
         yield stamp, ImuSample(values[IMU_STAMP], tuple(values[IMU_ACCEL]), tuple(values[IMU_GYRO]))
 
 
-def _range_groups(ranges: RangeTable, offset: float) -> Iterator[tuple[float, ImuSample | list[Range]]]:
+def _range_groups(ranges: RangeTable, offset: float) -> Iterator[tuple[float, Samples]]:
     stamps = ranges.rows["stamp"]
     starts = np.flatnonzero(np.diff(stamps, prepend=np.nan) != 0)
     spans = itertools.pairwise([*starts, len(stamps)])

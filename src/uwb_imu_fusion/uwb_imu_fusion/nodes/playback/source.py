@@ -11,13 +11,14 @@ from uwb_imu_msgs.msg import RangeArray
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.core.aids import aid_publishers
 from uwb_imu_fusion.nodes.core.base import BaseNode, Health
 from uwb_imu_fusion.nodes.messages import wire
 from uwb_imu_fusion.nodes.messages.objects import to_range_array
 from uwb_imu_fusion.nodes.playback.recorder import Recorder
 from uwb_imu_fusion.nodes.playback.schedule import MAX_IN_FLIGHT, Cue, Schedule, Window
 from uwb_imu_fusion.recordings import Recording
-from uwb_imu_fusion.samples import ImuSample
+from uwb_imu_fusion.samples import AIDS, AidSample, ImuSample
 
 TICK = 0.005  # s
 BURST = 200  # messages at most in one callback, so that the others get their turn
@@ -33,6 +34,8 @@ class PlaybackNode(BaseNode):
         self._writer = wire.ImuWriter(self.settings.frames.imu)
         self._imu = self.create_publisher(Imu, topics.IMU, topics.LOSSLESS)
         self._ranges = self.create_publisher(RangeArray, topics.RANGES, topics.LOSSLESS)
+        self._aid_writer = wire.AidWriter(self.settings.frames.imu)
+        self._aids = aid_publishers(self, AIDS, topics.LOSSLESS)
         self._window = Window()
         self._audience = {name, "fusion", *self._playback.wait_for}
         self._sent = 0  # messages
@@ -56,6 +59,8 @@ class PlaybackNode(BaseNode):
     def publish(self, cue: Cue) -> None:
         if isinstance(cue.samples, ImuSample):
             self._imu.publish(self._writer.write(cue.samples))
+        elif isinstance(cue.samples, AidSample):
+            self._aids[cue.samples.aid].publish(self._aid_writer.write(cue.samples))
         else:
             self._ranges.publish(to_range_array(cue.samples))
 
@@ -101,7 +106,8 @@ class PlaybackNode(BaseNode):
         return [] if self._imu.get_subscription_count() or self._ranges.get_subscription_count() else ["a subscriber"]
 
     def _begin(self) -> float:
-        for topic in (self._imu.topic_name, self._ranges.topic_name) if self._playback.lossless else ():
+        inputs = [publisher.topic_name for publisher in (self._imu, self._ranges, *self._aids.values())]
+        for topic in inputs if self._playback.lossless else ():
             if self.count_publishers(topic) > 1:
                 raise InputError(
                     f"{topic} already has a publisher, whose samples would mix with these; "

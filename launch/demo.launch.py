@@ -17,4 +17,4 @@ def _graph(given: Arguments) -> Graph:
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe(_graph, duration="Seconds of flight; 40 if empty.", **PLAYBACK_ARGUMENTS)
+    return describe(_graph, duration="Seconds of flight; 60 if empty.", **PLAYBACK_ARGUMENTS)

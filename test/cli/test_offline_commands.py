@@ -53,6 +53,13 @@ def test_help_names_every_flight(run):
     assert set(FLIGHTS) <= set(words)
 
 
+def test_a_simulated_sortie_comes_with_its_aids_its_floor_and_its_heading(run, tmp_path):
+    assert run("simulate --out sim --flight sortie --aids --duration 2")[0] == 0
+    assert list(load_recording("sim").aids) == ["height", "pressure", "magnetic"]
+    stated = (tmp_path / "sim/config.yaml").read_text()
+    assert "floor: 0.0" in stated and "yaw: 0.0" in stated
+
+
 def test_fuse_finds_what_was_simulated_and_its_files_serve_the_next_run(run, tmp_path):
     assert run("simulate --out sim --lever-arm 0.1 0.2 -0.1 --time-offset -0.02")[0] == 0
     code, out, _ = run("fuse sim --config sim/config.yaml --out first")

@@ -1,5 +1,6 @@
 """`uwb-imu demo`, and the ways in which a graph of nodes ends."""
 
+import csv
 import json
 import os
 import signal
@@ -31,6 +32,13 @@ def test_the_demo_finds_the_calibration_and_ends_by_itself(network, tmp_path):
     last_row, true_row = lines[end - 1 : end + 1]
     assert f"Fit to fly on? {summary['readiness']['answer']}" in lines[end:]
     assert f"{1e3 * summary['time_offset']['value']:.1f} ±" in last_row
+    seconds = [line.split()[0] for line in lines[:end] if line[4:7] == " s "]
+    assert seconds[-1] == "60" and len(set(seconds)) == len(seconds)
+    with (tmp_path / "out/readiness.csv").open() as file:
+        changes = [(float(row["t"]), row["ready"]) for row in csv.DictReader(file)]
+    ready_from = next(stamp for stamp, ready in changes if ready == "1")
+    assert ready_from - changes[0][0] < 6 and all(ready == "1" for stamp, ready in changes if stamp >= ready_from)
+    assert set(summary["aids"]) == {"height", "pressure", "magnetic"}
     assert true_row.split() == ["true", "values", "20.0", "-10.0", "15.0", "30.0"]
 
 

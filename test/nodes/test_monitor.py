@@ -61,7 +61,7 @@ def test_a_flight_as_the_pilot_and_rviz_see_it_and_a_frozen_monitor_holds_nothin
     frames = {display.get("Reference Frame") for display in layout["Displays"]} - {None, "<Fixed Frame>"}
     assert frames | {layout["Global Options"]["Fixed Frame"]} <= {f for link in links(moving + fixed) for f in link}
     path, markers = shown[PathMessage][-1], shown[MarkerArray][-1].markers
-    assert 50 < len(path.poses) <= PATH_POSES and all(1 < pose.pose.position.z < 2.5 for pose in path.poses[-1:])
+    assert 50 < len(path.poses) <= PATH_POSES and all(0.7 < pose.pose.position.z < 2.5 for pose in path.poses[-1:])
     assert {item.header.frame_id for item in (path, *path.poses, *markers)} == {"map"}
     assert {marker.action for marker in markers} == {Marker.ADD}
     scene, anchors = {marker.ns: marker for marker in markers}, Scenario().anchors
@@ -91,7 +91,7 @@ def test_the_demo_draws_a_panel_on_a_terminal(network, tmp_path):
             screen += os.read(ours, 65536)
     os.close(ours)
     assert demo.wait(TIMEOUT) == 0
-    last = screen.decode().rpartition("14 s, translating")[2]
+    last = screen.decode().rpartition("14 s, land")[2]
     assert "observable" in last and "yaw back and forth" in last and "\x1b[?25h" in last  # the cursor is back
     assert "Error in x" in (tmp_path / "report.html").read_text()
 

@@ -13,7 +13,7 @@ from uwb_imu_fusion.cli.options import anchors_option, config_option, out_option
 
 @click.command("demo")
 @click.option("--headless", is_flag=True, help="Print plain lines, even on a terminal.")
-@click.option("--duration", type=float, metavar="S", help="Seconds of flight; 40 by default.")
+@click.option("--duration", type=float, metavar="S", help="Seconds of flight; 60 by default.")
 @rate_option
 @out_option(required=False)
 @anchors_option
@@ -34,7 +34,7 @@ def command(
     namespace: str,
     mavros: bool,
 ) -> int:
-    """Fly a simulated drone through the ROS nodes.
+    """Fly a simulated sortie, from take-off to landing, through the ROS nodes.
 
     The filter finds the lever arm and the time offset in flight, and they are shown beside the true values.
     """

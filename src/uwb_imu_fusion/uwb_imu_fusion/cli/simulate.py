@@ -12,7 +12,16 @@ import click
 from uwb_imu_fusion.cli.options import PATH, anchors_option
 from uwb_imu_fusion.errors import InputError
 
-_REPLACED = ("imu.csv", "ranges.csv", "anchors.csv", "truth.tum", "config.yaml")
+_REPLACED = (
+    "imu.csv",
+    "ranges.csv",
+    "anchors.csv",
+    "truth.tum",
+    "config.yaml",
+    "height.csv",
+    "pressure.csv",
+    "magnetic.csv",
+)
 
 
 @click.command("simulate")
@@ -28,16 +37,21 @@ _REPLACED = ("imu.csv", "ranges.csv", "anchors.csv", "truth.tum", "config.yaml")
 @click.option("--seed", type=click.IntRange(min=0), metavar="N", help="Chooses the sensor errors.")
 @click.option("--lever-arm", type=float, nargs=3, metavar="X Y Z", help="The antenna in the IMU frame, in metres.")
 @click.option("--time-offset", type=float, metavar="S", help="Seconds by which the IMU's stamps are late.")
+@click.option("--aids", "aided", is_flag=True, help="Add a rangefinder, a barometer and a magnetometer.")
 @anchors_option
-def command(out: Path, anchors_file: Path | None, lever_arm: tuple[float, float, float] | None, **options: Any) -> None:
+def command(
+    out: Path, anchors_file: Path | None, lever_arm: tuple[float, float, float] | None, aided: bool, **options: Any
+) -> None:
     """Write a simulated recording, as CSV files or as a bag.
 
     Beside the sensor data go truth.tum, scenario.json with the true calibration, and config.yaml with the true noise.
     A bag holds the anchors and the truth itself; beside NAME.mcap go NAME.scenario.json and NAME.config.yaml.
     """
     from uwb_imu_fusion.recordings import load_anchors, write_recording
+    from uwb_imu_fusion.samples import AIDS
     from uwb_imu_fusion.settings.files import dump_parameters, flatten
     from uwb_imu_fusion.simulation import Scenario, simulate
+    from uwb_imu_fusion.simulation.flights import SORTIE
     from uwb_imu_fusion.textfiles import write_atomically
 
     is_bag = out.suffix.lower() == ".mcap"
@@ -56,17 +70,21 @@ def command(out: Path, anchors_file: Path | None, lever_arm: tuple[float, float,
     if anchors_file:
         given["anchors"] = load_anchors(anchors_file)
         given["centre"] = tuple((min(axis) + max(axis)) / 2 for axis in zip(*given["anchors"].values(), strict=True))
-    scenario = Scenario(**given)
-    noise = {
+        given["floor"] = min(0.0, given["centre"][2] - Scenario.centre[2])
+    scenario = Scenario(**given, aids=tuple(AIDS) if aided else ())
+    stated = {
         name: value
         for name, value in flatten(scenario.true_noise_settings()).items()
         if name.startswith(("imu.", "uwb."))
     }
+    if scenario.flight == SORTIE:
+        yaw, sigma = dataclasses.astuple(scenario.stated_heading())
+        stated |= {"space.floor": scenario.floor, "initial_heading.yaw": yaw, "initial_heading.sigma": sigma}
     recording = simulate(scenario)
     write_atomically(
         {
             scenario_file: json.dumps(dataclasses.asdict(scenario), indent=2) + "\n",
-            config_file: dump_parameters(noise),
+            config_file: dump_parameters(stated),
         }
     )
     if is_bag:

@@ -1,14 +1,12 @@
-"""The simulator node: the demo flight on the wall clock, with what the filter learns shown beside the truth."""
+"""The simulator node: the demo's sortie on the wall clock, with what the filter learns shown beside the truth."""
 
 from __future__ import annotations
 
 import math
 import sys
 import time
-import zlib
 from dataclasses import replace
 
-import numpy as np
 from rich.console import Console
 from rich.live import Live
 
@@ -18,10 +16,11 @@ from uwb_imu_fusion.nodes.playback.source import PlaybackNode
 from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
 from uwb_imu_fusion.report import status
+from uwb_imu_fusion.results.terminal import readiness_line
 from uwb_imu_fusion.simulation import Scenario, simulate
-from uwb_imu_fusion.simulation.flights import DEMO_ROTATES, DEMO_TRANSLATES
+from uwb_imu_fusion.simulation.demo import demo_scenario
+from uwb_imu_fusion.simulation.kinematics import sortie_stage
 
-SPREAD = 0.8  # m from the middle of the anchors
 ROW_PERIOD = 2.0  # s of flight
 PANEL_PERIOD = 0.2  # s on the wall clock
 
@@ -29,25 +28,19 @@ PANEL_PERIOD = 0.2  # s on the wall clock
 class SimulatorNode(PlaybackNode):
     def __init__(self) -> None:
         super().__init__("simulator")
-        scenario = Scenario(flight="demo", duration=self.settings.playback.duration)
-        anchors = anchors_from(self.settings.anchors) or scenario.anchors
-        x, y, _ = np.mean(list(anchors.values()), axis=0).tolist()
-        # Each drone of a fleet has its own noise, heading and place. Without a namespace all three are zero.
-        seed = zlib.crc32(self.get_namespace().strip("/").encode())
-        heading, away = math.radians(seed % 360), SPREAD * bool(seed)
-        centre = (x + away * math.cos(heading), y + away * math.sin(heading), scenario.centre[2])
-        self._scenario = replace(scenario, anchors=anchors, centre=centre, seed=seed, heading=heading)
+        anchors = anchors_from(self.settings.anchors) or Scenario().anchors
+        self._scenario = scenario = demo_scenario(self.settings, anchors, self.get_namespace())
         [(tag, arm)] = scenario.lever_arms.items()
         self._truth = status.Calibration(tag, arm, scenario.time_offset)
         self._shown = -math.inf  # the last row's stamp, or when the panel was drawn
-        self._advice = ""
+        self._advice = self._readiness = ""
         console = Console()
         live = sys.stdout.isatty() and not console.is_dumb_terminal and not self.settings.output.headless
         self._panel = Live(console=console, auto_refresh=False) if live else None
 
     def recording(self) -> Recording:
         self._scenario = replace(self._scenario, start_stamp=time.time())
-        print("The drone hovers, then translates, then rotates as well. Each ± is one sigma.", flush=True)
+        print("The drone takes off, hovers, flies briskly, then slowly, and lands. Each ± is one sigma.", flush=True)
         if self._panel is None:
             print(status.HEADER, flush=True)
         return simulate(self._scenario)
@@ -56,8 +49,8 @@ class SimulatorNode(PlaybackNode):
         if self._panel is not None:
             if time.monotonic() - self._shown >= PANEL_PERIOD:
                 self._draw(self._panel, estimate)
-        elif estimate.stamp - self._shown >= ROW_PERIOD:
-            self._print(estimate)
+        elif estimate.stamp - self._shown >= ROW_PERIOD and self._seconds(estimate) < self._scenario.duration - 1:
+            self._print(estimate)  # the last second's row is left to `conclude`
 
     def conclude(self, estimate: Estimate) -> None:
         if self._panel is not None:
@@ -73,11 +66,10 @@ class SimulatorNode(PlaybackNode):
 
     def _draw(self, panel: Live, estimate: Estimate) -> None:
         self._shown, seconds = time.monotonic(), self._seconds(estimate)
-        flown = seconds - self._scenario.rest
-        doing = "hovering" if flown < DEMO_TRANSLATES else "translating" if flown < DEMO_ROTATES else "rotating too"
-        title = f"{seconds:.0f} s, {doing}; filter: {phase_label(estimate.phase)}"
+        title = f"{seconds:.0f} s, {sortie_stage(self._scenario, seconds)}; filter: {phase_label(estimate.phase)}"
         panel.start()
-        panel.update(status.panel(title, estimate, self._recorder.assessment, self._truth), refresh=True)
+        readiness = readiness_line(self._recorder.verdict)
+        panel.update(status.panel(title, estimate, self._recorder.assessment, self._truth, readiness), refresh=True)
 
     def _print(self, estimate: Estimate) -> None:
         if not estimate.stamp:
@@ -86,6 +78,9 @@ class SimulatorNode(PlaybackNode):
         if assessment.advice != self._advice:
             self._advice = assessment.advice
             print(f"{'':>6} advice: {assessment.advice}")
+        if (readiness := readiness_line(self._recorder.verdict)) != self._readiness:
+            self._readiness = readiness
+            print(f"{'':>6} {readiness}")
         if estimate.phase != Phase.WAITING:
             phase = phase_label(estimate.phase)
             print(status.row(self._seconds(estimate), phase, estimate, assessment, self._truth.tag), flush=True)

@@ -99,7 +99,7 @@ class OutputSettings:
 @dataclass(frozen=True)
 class PlaybackSettings:
     recording: str = parameter("", "The recording that the player plays.")
-    duration: float = parameter(40.0, "Length of the simulated flight.", unit="s", low=1.0, high=3600.0)
+    duration: float = parameter(60.0, "Length of the simulated flight.", unit="s", low=1.0, high=3600.0)
     rate: float = parameter(1.0, "Speed of the player and the simulator; 1 is real time.", low=0.01, high=1e6)
     lossless: bool = parameter(
         False,

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import NamedTuple
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.samples import AIDS, Anchors, Quaternion, Vector
-from uwb_imu_fusion.settings.estimation import EstimatorSettings, ImuSettings, UwbSettings
+from uwb_imu_fusion.settings.estimation import EstimatorSettings, ImuSettings, InitialHeadingSettings, UwbSettings
 from uwb_imu_fusion.simulation.flights import FLIGHTS
 
 MAX_SAMPLES = 20_000_000  # of one sensor; the whole flight is held in memory
 MAX_LEVER_ARM = 100.0  # m
+HEADING_BY_EYE = 0.1  # rad
 MAX_TIME_OFFSET = 1e8  # s; a ROS stamp ends in 2038
 
 
@@ -99,6 +101,9 @@ class Scenario:
             raise InputError(f"a simulation's lever arm must be finite, and within {MAX_LEVER_ARM:g} m")
         if not self.anchors or not self.lever_arms:
             raise InputError("a simulation needs at least one anchor and one tag")
+
+    def stated_heading(self) -> InitialHeadingSettings:
+        return InitialHeadingSettings(math.remainder(self.heading, math.tau), HEADING_BY_EYE)
 
     def true_noise_settings(self) -> EstimatorSettings:
         """Settings that state this scenario's noise and leave its calibration unknown."""

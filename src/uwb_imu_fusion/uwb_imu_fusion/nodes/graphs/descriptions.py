@@ -22,6 +22,7 @@ from uwb_imu_fusion.settings.devices import ROS_NAME, check_anchor_source, check
 from uwb_imu_fusion.settings.files import flatten, settings_from_flat
 from uwb_imu_fusion.settings.nodes import AnchorSettings
 from uwb_imu_fusion.simulation import Scenario
+from uwb_imu_fusion.simulation.demo import as_a_pilot_states, demo_scenario
 
 # Made-up and replayed flights must not reach a real drone on the network. A value set by the user wins.
 LOCAL_ONLY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
@@ -69,6 +70,7 @@ def demo_graph(
 ) -> Graph:
     layout = load_anchors(options.anchors) if options.anchors else anchors_from(settings.anchors) or Scenario().anchors
     settings = _playing(replace(settings, anchors=anchor_settings(layout)), options, out, rate=rate, duration=duration)
+    settings = as_a_pilot_states(settings, demo_scenario(settings, layout, options.namespace))
     ros = _remapped({"__ns": _namespace(options)})
     return Graph((_node("simulator", settings, OnExit.END, ros), *_played(settings, options, ros)), LOCAL_ONLY)
 

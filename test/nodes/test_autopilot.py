@@ -46,7 +46,7 @@ def keys(flags):
 
 def test_a_replayed_flight_reaches_a_pymavlink_peer_until_the_ranges_end(network, tmp_path):
     rpy, place = (math.pi, 0.2, -1.0), (0.3, -0.1, 0.05)
-    scenario = Scenario(duration=16.0, rest=2.0, heading=0.7, mounting=tuple(Rotation.from_euler("xyz", rpy).as_quat()))
+    scenario = Scenario(duration=19.0, rest=2.0, heading=0.7, mounting=tuple(Rotation.from_euler("xyz", rpy).as_quat()))
     recording = simulate(scenario)
     write_recording(tmp_path / "flight", replace(recording, ranges=recording.ranges[: 14 * 50]))
     values = {"mounting.rpy": rpy, "mounting.position": place, "lever_arm.initial": scenario.lever_arms["0"]}
@@ -63,9 +63,11 @@ def test_a_replayed_flight_reaches_a_pymavlink_peer_until_the_ranges_end(network
 
     seconds = np.array([m.time_usec / 1e6 for m in poses]) - scenario.start_stamp
     assert 1 / np.diff(seconds).mean() == pytest.approx(30, abs=1) and np.diff(seconds).min() > 0
-    assert seconds[0] < 5 and 14 < seconds[-1] < 14.7
-    position, attitude, velocity, angles = (each[seconds > 7] for each in errors(poses, scenario, place))
-    print(f"worst from 7 s: {position.max():.3f} m, {attitude.max():.3f} rad, {velocity.max():.3f} m/s")
+    assert seconds[0] < 5 and 15.2 < seconds[-1] < 18  # it coasts until a sigma is over its limit
+    position, attitude, velocity, angles = (
+        each[(seconds > 7) & (seconds < 14)] for each in errors(poses, scenario, place)
+    )
+    print(f"worst from 7 to 14 s: {position.max():.3f} m, {attitude.max():.3f} rad, {velocity.max():.3f} m/s")
     assert position.max() < 0.2 and attitude.max() < 0.06 and velocity.max() < 0.25
     assert (np.abs(angles).min(axis=1) > 0.15).any()  # roll, pitch and yaw at once
     assert max(abs(np.linalg.norm(m.q) - 1) for m in poses) < 1e-5 and {m.reset_counter for m in poses} == {0}

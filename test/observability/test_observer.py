@@ -212,6 +212,8 @@ def test_the_antenna_well_out_of_the_plane_of_three_anchors():
     assert {"C1", "C2"} <= met(last) and last.observable["position"] and "side of their plane" in last.advice
     stated = settings_from_flat({"uwb.drone_side": "below"})
     assert flown(stated, flight="hover", duration=20, anchors=anchors).assessments[-1].healthy
+    room = settings_from_flat({"space.floor": 0.0, "space.ceiling": 4.1})
+    assert flown(room, flight="hover", duration=20, anchors=anchors).assessments[-1].healthy
 
 
 def test_collinear_anchors():

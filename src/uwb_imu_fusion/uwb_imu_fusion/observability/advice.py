@@ -32,7 +32,7 @@ class Situation(NamedTuple):
     elapsed: float  # s since the first estimate
     has_imu: bool
     has_position: bool
-    side_stated: bool  # the user has said on which side of coplanar anchors the drone is
+    side_stated: bool  # the user has said on which side of coplanar anchors the drone is, or the space shows it
     alarms: Mapping[str, str]  # the filter's warnings under which it may be wrong by more than it says
 
 
@@ -50,7 +50,10 @@ def advise(now: Situation) -> Advice:
     if fault := _fault(now):
         return fault
     if shape_of(now.heard).coplanar and not now.side_stated:
-        mirror = "the anchors heard are coplanar, so the side of their plane is a guess: set uwb.drone_side"
+        mirror = (
+            "the anchors heard are coplanar, so the side of their plane is a guess: "
+            "set uwb.drone_side, or space.floor and space.ceiling"
+        )
         return Advice(f"{mirror}; {_motion(now)}", warned_as=["mirror_ambiguity"])
     if key := next(iter(now.alarms), None):
         return Advice(now.alarms[key], warned_as=[key])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -99,7 +100,7 @@ class Observer:
             elapsed=stamp - self._history.began,
             has_imu=bins > 0,
             has_position=placed is not None,
-            side_stated=self._settings.uwb.drone_side in ("above", "below"),
+            side_stated=self._settings.uwb.drone_side in ("above", "below") or self._space_shows_side(warnings),
             alarms={key: text for key, text in warnings.items() if key in UNSAFE_WARNINGS},
         )
         advice, healthy, warned_as = advise(situation)
@@ -107,6 +108,10 @@ class Observer:
         return Assessment(
             stamp, bins * BIN, conditions, rank, smallest, quantities, tuple(heard), advice, healthy, warned
         )
+
+    def _space_shows_side(self, warnings: Collection[str]) -> bool:
+        space = self._settings.space
+        return (math.isfinite(space.floor) or math.isfinite(space.ceiling)) and "mirror_ambiguity" not in warnings
 
     def _signals(self, stamp: float, estimate: Estimate | None) -> tuple[Signal, Signal]:
         """Specific force and angular rate in whole bins, or one row of zeros if there are too few samples."""

@@ -31,7 +31,7 @@ def test_a_peer_is_fed_from_take_off_to_landing_through_gaps_in_the_ranges(netwo
         values = {"autopilot.connection": peer.address, "readiness.max_delay": 2.0}  # the machine may be loaded
         (tmp_path / "peer.yaml").write_text(dump_parameters(values))
         configs = ("--config", flight / "config.yaml", "--config", tmp_path / "peer.yaml")
-        replay = network.command("replay", flight, "--rate", "4", *configs, "--out", live)
+        replay = network.command("replay", flight, "--rate", "8", *configs, "--out", live)
         network.until(lambda: peer.poses() is not None and replay.popen.poll() == 0)
         poses = peer.poses()
 
@@ -46,6 +46,6 @@ def test_a_peer_is_fed_from_take_off_to_landing_through_gaps_in_the_ranges(netwo
     (times, flags), (offline_times, offline_flags) = changes(live), changes(offline)
     assert flags == offline_flags and times == pytest.approx(offline_times, abs=0.5)
     aids, offline_aids = (json.loads((folder / "summary.json").read_text())["aids"] for folder in (live, offline))
-    assert set(aids) == set(offline_aids)
+    assert set(aids) == set(offline_aids) == {"height", "pressure", "magnetic"}
     for name, aid in aids.items():
         assert aid["used"] == pytest.approx(offline_aids[name]["used"], rel=0.05, abs=5)

@@ -10,6 +10,7 @@ from uwb_imu_fusion.autopilot.sender import Sender
 from uwb_imu_fusion.devices.mavlink_link import MavlinkLink
 from uwb_imu_fusion.nodes.core import topics
 from uwb_imu_fusion.nodes.core.base import BaseNode
+from uwb_imu_fusion.nodes.parts.readiness import feed_quality
 
 WATCH_PERIOD = 0.05  # s
 
@@ -21,7 +22,7 @@ class MavlinkOutput:
         self._link = link
         self._armed = node.create_publisher(Bool, topics.ARMED, topics.LATCHED)
         self._was_armed: bool | None = None
-        node.create_subscription(UInt8MultiArray, topics.FEED, self._on_report, topics.FRESH)
+        node.create_subscription(UInt8MultiArray, topics.FEED, self._on_report, feed_quality(node.settings))
         node.every(WATCH_PERIOD, self._watch)
 
     def _on_report(self, message: UInt8MultiArray) -> None:

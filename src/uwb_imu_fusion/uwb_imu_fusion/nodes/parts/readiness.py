@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 from nav_msgs.msg import Odometry
+from rclpy.qos import QoSProfile
 from std_msgs.msg import UInt8MultiArray
 from uwb_imu_msgs.msg import Readiness, ReadinessParts
 
@@ -21,9 +22,15 @@ from uwb_imu_fusion.nodes.core.base import SILENCE, BaseNode
 from uwb_imu_fusion.nodes.messages import wire
 from uwb_imu_fusion.nodes.messages.readiness import STOPPED, to_readiness, to_readiness_parts
 from uwb_imu_fusion.nodes.parts.aid_status import AidStatusPublisher
+from uwb_imu_fusion.settings import Settings
 
 PERIOD = 0.2  # s
 MAVROS_PAUSE = 0.6  # s; mavros has no reset counter, but after 0.4 s of silence PX4 starts afresh from the next pose
+
+
+def feed_quality(settings: Settings) -> QoSProfile:
+    """Playback comes in bursts, which a short queue would lose. The sender still withholds what is stale."""
+    return topics.OUTPUT if settings.playback.lossless else topics.FRESH
 
 
 class ReadinessPublisher:
@@ -45,7 +52,7 @@ class ReadinessPublisher:
         self._feeding = bool(autopilot.connection or autopilot.mavros)
         self._reports = self._mavros = None
         if autopilot.connection:
-            self._reports = node.create_publisher(UInt8MultiArray, topics.FEED, topics.FRESH)
+            self._reports = node.create_publisher(UInt8MultiArray, topics.FEED, feed_quality(settings))
         if autopilot.mavros:
             self._mavros = node.create_publisher(Odometry, topics.MAVROS, topics.FRESH)
         self._writer = wire.OdometryWriter(*autopilot.mavros_frames)

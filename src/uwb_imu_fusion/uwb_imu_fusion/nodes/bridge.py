@@ -31,6 +31,7 @@ class BridgeNode(BaseNode):
         ]
         self._anchors = anchors_from(self.settings.anchors)
         self._publisher = self.create_publisher(RangeArray, topics.RANGES, topics.OUTPUT)
+        self._never = (self._publisher.topic_name, self.resolve_topic_name(topics.AIDS["height"]))  # whatever * matches
         self._counts: dict[str, int] = {}  # each topic that was found -> its messages
         self._watchdogs: dict[str, Watchdog] = {}
         self._unreadable: dict[str, str] = {}  # topic -> why
@@ -40,7 +41,7 @@ class BridgeNode(BaseNode):
     def _search(self) -> None:
         for name, kinds in self.get_topic_names_and_types():
             wanted = any(fnmatchcase(name, pattern) for pattern in self._patterns)
-            if wanted and name not in self._counts and name != self._publisher.topic_name:
+            if wanted and name not in self._counts and name not in self._never:
                 self._counts[name] = 0
                 self._subscribe(name, kinds[0])
 

@@ -33,8 +33,8 @@ MOTION = np.dtype(
         ("resets", "i8"),  # rises with every jump of the estimate
         ("heading_known", "?"),  # as in the phase TRACKING, but told while coasting too
         ("airborne", "?"),  # the drone has left the place where it rested, and has not come to rest again
-    ],
-    align=True,
+        ("spare", "u1", 6),  # zeros, in place of padding whose bytes would be undefined
+    ]
 )
 
 

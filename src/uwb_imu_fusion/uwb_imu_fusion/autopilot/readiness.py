@@ -27,10 +27,10 @@ from uwb_imu_fusion.rotations import matrix
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.autopilot import PARTS, ReadinessSettings
 
-POSITION_LIMITS = {HORIZONTAL: 1.0, HEIGHT: 1.0}  # of readiness.max_position_sigma
-HEADING_LIMIT = 0.35  # rad
+LEEWAY = 1.3  # on the limit of a height that is being flown on: few anchors see it well, and it swings with them
+HEADING_LIMIT = 0.225  # rad
 REGAIN = 0.9  # of its limit; a sigma that has crossed the limit must come back under this
-FADING, RESTORED = 0.2, 0.16  # rad; the heading's sigmas at which the advice to move is given, and taken back
+FADING, RESTORED = 0.17, 0.14  # rad; the heading's sigmas at which the advice to move is given, and taken back
 SETTLE = 0.5  # s for which all must be well. It stops flicker, and PX4 has by then noticed any pause
 WARM_UP = HEARD  # s after the first position; the filter takes that long to judge the anchors' coverage
 LANDED = 2.0  # s at rest before a flight is over; the last of a gentle descent looks like rest
@@ -67,10 +67,10 @@ class _Part(_Flag):
         self.sigma = math.inf
         self.limit = self.bar = limit  # the bar is the limit that holds now
 
-    def measure(self, variance: float) -> None:
+    def measure(self, variance: float, leeway: float = 1.0) -> None:
         self.sigma = math.sqrt(variance) if variance > 0 else math.inf
         if self.raised:
-            self.bar = self.limit * (REGAIN if self.sigma > self.limit else 1.0)
+            self.bar = self.limit * (REGAIN if self.sigma > leeway * self.limit else leeway)
 
 
 class Gate:
@@ -86,7 +86,7 @@ class Gate:
         self._max_delay, self._max_step, self._on_change = settings.max_delay, settings.max_delay + period, on_change
         self._needs = [name for name in PARTS if name in settings.needs]
         self._needs_in_flight = [name for name in self._needs if name in POSITION] or self._needs
-        limits = {name: share * settings.max_position_sigma for name, share in POSITION_LIMITS.items()}
+        limits = dict.fromkeys(POSITION, settings.max_position_sigma)
         self._parts = {name: _Part(limit) for name, limit in (limits | {HEADING: HEADING_LIMIT}).items()}
         self._feed = _Flag()
         self._faults: Reasons = {}  # these two hold until the next note,
@@ -150,7 +150,7 @@ class Gate:
         self.stamp, self._placed = stamp, min(self._placed, stamp)
         x, y, z, _, _, yaw = motion["pose_covariance"].diagonal().tolist()
         self._parts[HORIZONTAL].measure(max(x, y) if x > 0 and y > 0 else math.inf)
-        self._parts[HEIGHT].measure(z)
+        self._parts[HEIGHT].measure(z, LEEWAY if self._flying and HEIGHT in self._needs else 1.0)
         self._parts[HEADING].measure(yaw)
         self._coasting = phase == Phase.COASTING
         self._heading_known = phase == Phase.TRACKING or bool(motion["heading_known"])

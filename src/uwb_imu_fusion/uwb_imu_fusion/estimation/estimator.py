@@ -129,7 +129,7 @@ class Estimator:
     def add_tables(self, imu: Array, ranges: RangeTable, aids: AidTables | None = None) -> NDArray[np.void]:
         """Take many samples, merged by stamp and initial time offset. Returns the MOTIONs that single calls would."""
         imu = np.require(imu, np.float64, ["C", "W"]).reshape(-1, 7)
-        motions = np.empty(len(imu) + 1, _MOTION_RECORD)
+        motions = np.zeros(len(imu) + 1, _MOTION_RECORD)
         count = intake.add_tables(self._engines, imu, self._renumber(ranges), self._stack(aids), motions)
         return motions[: min(count, len(imu))].view(MOTION)
 

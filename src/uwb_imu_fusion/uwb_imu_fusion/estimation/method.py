@@ -42,6 +42,7 @@ def take_imu_step(state: Record, before: Record, step: Record, model: Record, sc
         rest.take(state, step, model, scratch)
     if tick:
         space.take(state, model, scratch)
+        startup.retract_if_blocked(state, model)
     startup.notice_jump(state)
 
     # Let the hypotheses compete.

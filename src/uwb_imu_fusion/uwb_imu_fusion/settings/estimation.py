@@ -27,7 +27,9 @@ class ImuSettings:
         high=1.0,
     )
     accel_random_walk: float = parameter(0.001, "Accelerometer bias drift.", unit="m/s^3/sqrt(Hz)", low=0.0, high=1.0)
-    gyro_random_walk: float = parameter(0.0001, "Gyro bias drift.", unit="rad/s^2/sqrt(Hz)", low=0.0, high=0.1)
+    gyro_random_walk: float = parameter(
+        0.0002, "Gyro bias drift, as of a cheap one that warms up.", unit="rad/s^2/sqrt(Hz)", low=0.0, high=0.1
+    )
     accel_scale: float = parameter(1.0, "Turns readings into m/s^2; 9.80665 for an IMU in g.", low=1e-6, high=1e3)
     gyro_scale: float = parameter(1.0, "Turns readings into rad/s; 0.0174533 for degrees.", low=1e-6, high=1e3)
     gravity: float = parameter(9.8, "Local gravity.", unit="m/s^2", low=9.7, high=9.9)

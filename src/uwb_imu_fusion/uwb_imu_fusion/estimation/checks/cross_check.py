@@ -38,6 +38,7 @@ CROSS_CHECK = record_type(
     elapsed="f8",
     position=("f8", 3),  # the newest fix
     fixes="i8",  # ticks in a row that had one
+    heights="i8",  # and that had a height
     ticks="i8",
     offset="f8",  # s that the ranges have been shifted by, on average
     velocities=("f8", (2, RING, 3)),  # from each source, the mean over a tick
@@ -77,8 +78,11 @@ def _acceleration(velocities: Array, tick: int) -> Vector:
 
 
 @kernel
-def tick(check: Record, position: Vector, found: bool, offset: float) -> None:
-    """Take a position from the ranges alone, if one was `found`. `offset` is how late it is stamped."""
+def tick(check: Record, position: Vector, found: bool, upright: bool, offset: float) -> None:
+    """Take a position from the ranges alone, if one was `found`; `upright` if its height means something.
+
+    `offset` is how late it is stamped.
+    """
     now, velocity = check.ticks % RING, geo.vector(check.velocity)
     geo.write(check.velocities[IMU, now], 0, geo.blend(geo.vector(check.ticked_velocity), velocity, 0.5))
     geo.write(check.velocities[RANGES, now], 0, geo.scale(geo.subtract(position, geo.vector(check.position)), 1 / TICK))
@@ -87,12 +91,15 @@ def tick(check: Record, position: Vector, found: bool, offset: float) -> None:
     check.ticks += 1
     check.offset += max(TICK / MEMORY, 1.0 / check.ticks) * (offset - check.offset)
     check.fixes = check.fixes + 1 if found else 0
+    check.heights = check.heights + 1 if found and upright else 0
     if found:
         geo.write(check.position, 0, position)
     settled = check.fixes - 2 * SPAN
     for source in (IMU, RANGES):
         raw = _acceleration(check.velocities[source], now) if settled > 0 else geo.ZERO
         trend = geo.blend(geo.vector(check.trends[source]), raw, max(share(TICK, TREND), 1.0 / max(settled, 1)))
+        if check.heights <= 2 * SPAN:
+            raw, trend = (raw[0], raw[1], 0.0), (trend[0], trend[1], 0.0)
         geo.write(check.trends[source], 0, trend)
         geo.write(check.accelerations[source, now], 0, geo.subtract(raw, trend))
     _correlate(check, now, HORIZONTAL, 0, 2)

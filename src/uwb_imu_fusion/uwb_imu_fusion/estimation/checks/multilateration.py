@@ -64,6 +64,17 @@ def refine(spheres: Record, point: Vector, steps: int) -> Vector:
 
 
 @kernel
+def height_dilution(spheres: Record, point: Vector) -> float:
+    """The sigma of a fix's height, in units of one range's."""
+    x, y, z = geo.scale(geo.AXES[0], 1e-6), geo.scale(geo.AXES[1], 1e-6), geo.scale(geo.AXES[2], 1e-6)
+    for i in range(spheres.count):
+        line = geo.subtract(point, geo.vector(spheres.centres[i]))
+        row = geo.scale(line, 1.0 / max(geo.dot(line, line), 1e-6))
+        x, y, z = geo.add_scaled(x, row, line[0]), geo.add_scaled(y, row, line[1]), geo.add_scaled(z, row, line[2])
+    return math.sqrt(abs(geo.solve((x, y, z), geo.UP)[2]))
+
+
+@kernel
 def solve_linear(spheres: Record, near: Vector) -> Vector:
     """Least squares on the squared ranges: quick, but not robust. Across a plane of anchors it stays at `near`."""
     middle = geo.ZERO

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
 
-UNREST_MEMORY = 30.0  # s
+UNREST_MEMORY, BURST = 30.0, 0.3  # s; resets no further apart than the latter are one event
 
 RUN = record_type(
     started="?",
@@ -38,9 +38,9 @@ def keep_time(run: Record, step: Record) -> None:
 
 
 @kernel
-def announce(run: Record, cause: Reset) -> None:
+def announce(run: Record, cause: Reset, troubling: bool = True) -> None:
     """Count a jump, if there was an estimate to jump from."""
     if run.started:
         run.resets += 1
-        run.unrest += cause in (Reset.POSITION, Reset.HEADING, Reset.DIVERGED)
+        run.unrest += troubling and run.reset_age > BURST and cause in (Reset.POSITION, Reset.HEADING, Reset.DIVERGED)
         run.reset_cause, run.reset_age = cause.value, 0.0

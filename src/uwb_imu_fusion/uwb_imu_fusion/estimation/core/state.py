@@ -39,6 +39,7 @@ NOMINAL = record_type(
     slow_turn_rate=VECTOR,
     acceleration_power="f8",  # horizontal, in units of its own uncertainty
     turn_power="f8",
+    carried_up=VECTOR,  # the vertical in the IMU frame, as far as the covariance has followed its turns
     pending_turn="f8",  # rad of heading correction that the covariance has yet to follow
     carried_arms=("f8", (MAX_TAGS, 3)),  # the lever arms that the covariance has followed
     log_weight="f8",
@@ -64,6 +65,7 @@ SCRATCH = record_type(
 BANK = record_type(
     count="i8",
     best="i8",
+    sole_tag="i8",  # the one that has been heard; -1 if there are several
     lever_arms=("i8", MAX_TAGS),  # tag -> index of its lever arm; 0 until it is heard
     members=(HYPOTHESIS, MAX_HYPOTHESES),
 )

@@ -161,7 +161,7 @@ def _follow(channel: Record, reading: Vector, dt: float, age: float, noise: floa
 
 @kernel
 def _detect_rest(signal: Record, step: Record) -> None:
-    """Judge a block's stillness, and offer its mean rate as the gyro's bias if the blocks before and after it were still as well."""
+    """Judge a block. Its mean rate is offered as the gyro's bias if the blocks on both sides were still as well."""
     gyro = geo.vector(step.gyro)
     geo.write(signal.rest_sum, 0, geo.add_scaled(geo.vector(signal.rest_sum), gyro, step.dt))
     geo.write(

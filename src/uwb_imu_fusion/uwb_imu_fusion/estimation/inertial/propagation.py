@@ -22,6 +22,8 @@ from uwb_imu_fusion.estimation.core.state import (
 from uwb_imu_fusion.estimation.inertial.imu_signal import MIDDLE, POWER_MEMORY, gate, share
 from uwb_imu_fusion.samples import Array, Vector
 
+CROSS_TALK = 0.03  # share of a climb's acceleration that skewed axes and lag may show as a level one
+UP_MEMORY = 10.0  # s
 MOTION_MEMORY = 0.5  # s for which an error that the Jacobian leaves out keeps its direction
 
 
@@ -58,6 +60,8 @@ def integrate(nominal: Record, before: Record, step: Record, model: Record, jaco
     geo.write(nominal.turn_rate, 0, geo.rotate(new, geo.subtract(geo.vector(step.smooth_gyro), gyro_bias)))
 
     accelerating, turning = gate(nominal.acceleration_power), gate(nominal.turn_power)
+    up = geo.add_scaled(geo.vector(nominal.carried_up), geo.subtract(new[2], old[2]), turning)
+    geo.write(nominal.carried_up, 0, geo.blend(up, new[2], share(dt, UP_MEMORY)))
     force = (accelerating * force[0], accelerating * force[1], force[2])
     for row in range(MOVING):
         for column in range(CORE):
@@ -121,7 +125,7 @@ def _weigh_motion(h: Record, step: Record, model: Record) -> None:
     geo.write(nominal.slow_acceleration, 0, acceleration)
     geo.write(nominal.slow_turn_rate, 0, turn_rate)
     rotation, g = geo.matrix(geo.quaternion(nominal.orientation)), model.gravity
-    doubt = step.accel_noise / MIDDLE
+    doubt = step.accel_noise / MIDDLE + (CROSS_TALK * acceleration[2]) ** 2
     for axis, tilt, factor in ((0, ATTITUDE + 1, g), (1, ATTITUDE, -g)):  # its error is factor * tilt - R bias
         doubt += g * g * p[tilt, tilt] - 2.0 * factor * geo.dot(rotation[axis], geo.read(p[tilt], ACCEL_BIAS))
         for i in range(3):

@@ -1,5 +1,7 @@
 """From the filter's coordinates to the IMU's pose and twist at an IMU stamp."""
 
+import math
+
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import Record, kernel
@@ -16,7 +18,33 @@ from uwb_imu_fusion.estimation.core.state import (
 )
 from uwb_imu_fusion.samples import Array
 
+SHORT_ARM, SHORT_ODDS = 0.09, 10.0  # m on each axis, and the odds that an arm is of that kind
 POSITION, ROTATION, BODY_VELOCITY = 0, 3, 6  # rows of the output's Jacobian
+
+
+@kernel
+def favour_short_arm(h: Record, arm: Array, variances: Array) -> None:
+    """Move a copy of the state to its mean under a prior with heavy tails, if the lever arm's prior is zero.
+
+    Most antennas sit near the IMU, and an arm that the flight shows only weakly is mostly range error. The filter keeps
+    its wide prior, so a long arm is found as quickly, and the covariance allows for one.
+    """
+    if geo.norm(geo.vector(arm)) > 0.0:
+        return
+    p, x, short = h.covariance, h.nominal.x, SHORT_ARM**2
+    rows = (
+        geo.add_scaled(geo.read(p[LEVER_ARM], LEVER_ARM), geo.AXES[0], short),
+        geo.add_scaled(geo.read(p[LEVER_ARM + 1], LEVER_ARM), geo.AXES[1], short),
+        geo.add_scaled(geo.read(p[LEVER_ARM + 2], LEVER_ARM), geo.AXES[2], short),
+    )
+    pull = geo.solve(rows, geo.read(x, LEVER_ARM))
+    narrowing = (variances[0] + short) * (variances[1] + short) * (variances[2] + short)
+    narrowing /= geo.dot(rows[0], geo.cross(rows[1], rows[2]))
+    odds = SHORT_ODDS * math.sqrt(narrowing) * math.exp(-0.5 * geo.dot(pull, geo.read(x, LEVER_ARM)))
+    pull = geo.scale(pull, -odds / (1.0 + odds))
+    for j in range(CORE):
+        x[j] += geo.dot(geo.read(p[j], LEVER_ARM), pull)
+    kalman.settle(h.nominal, geo.dot(geo.read(p[TIME_OFFSET], LEVER_ARM), pull))
 
 
 @kernel

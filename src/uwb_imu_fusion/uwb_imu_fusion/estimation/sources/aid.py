@@ -7,6 +7,7 @@ the reading moves the offset and not the drone. One that keeps missing is set as
 
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.state import ANTENNA
 from uwb_imu_fusion.estimation.inertial.imu_signal import share
 from uwb_imu_fusion.estimation.sources import update
 from uwb_imu_fusion.estimation.sources.update import Outcome
@@ -17,6 +18,7 @@ STEP_PENALTY = 0.08  # added to the disagreement by a step
 SUSPECTED, CLEARED = 0.6, 0.15
 INDEPENDENT = 0.05  # s; faster readings share their errors
 NOISE_READINGS = 30.0
+LEASH = 0.3  # m that a drone may sway without travelling
 VAGUE = 4.0  # variance of an offset about to be anchored, in m^2 or rad^2
 
 AID = record_type(
@@ -29,6 +31,7 @@ AID = record_type(
     interval="f8",  # s since the reading before
     values=VECTOR,  # the newest reading
     change=VECTOR,  # since the one before
+    place=VECTOR,  # follows the antenna on the leash
     noise="f8",  # variance of a reading, summed over its values
 )
 
@@ -62,6 +65,15 @@ def crowding(aid: Record) -> float:
 def lead(state: Record, reading: Record, model: Record) -> float:
     """How long after the state's stamp the reading was stamped."""
     return float(reading.stamp + model.time_offset - state.run.stamp)
+
+
+@kernel
+def travel(aid: Record, h: Record) -> float:
+    """How far the drone has gone since the last reading. The sway of a hover adds up to nothing."""
+    way = geo.subtract(geo.read(h.nominal.x, ANTENNA), geo.vector(aid.place))
+    gone = max(geo.norm(way) - LEASH, 0.0)
+    geo.write(aid.place, 0, geo.add_scaled(geo.vector(aid.place), way, gone / (gone + LEASH)))
+    return gone if aid.anchored else 0.0
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The downward rangefinder: distance × cos(tilt) × (1 + scale) = height(t − delay) − ground − relief.
+"""The downward rangefinder: distance * cos(tilt) * (1 + scale) = height(t - delay) - ground - relief.
 
 The relief is the level, over the ground, of whatever is below: the floor's unevenness, or a table.
 """
@@ -9,20 +9,22 @@ from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
 from uwb_imu_fusion.estimation.core.state import TIME_OFFSET, VELOCITY, best_of, grow
+from uwb_imu_fusion.estimation.inertial.imu_signal import gate, share
 from uwb_imu_fusion.estimation.sources import aid, space, update
 from uwb_imu_fusion.samples import Vector
 
 RELIEF, SCALE, DELAY, STATES = 0, 1, 2, 3  # m, 1 and s
-SCALE_SIGMA, USUAL_DELAY, DELAY_SIGMA = 0.015, 0.05, 0.05
+SCALE_SIGMA, DELAY_SIGMA = 0.015, 0.06  # about zero, since a backward pass meets the opposite delay
 NOISE, NOISE_PER_METRE = 0.02, 0.005  # m; at least
 TILT_SIGMA = 0.02  # rad; also of the beam in the IMU frame
 MIN_COSINE = 0.7  # of the beam's tilt
 SQUARE = 0.94  # cosine; a beam this near to an axis of the IMU is taken to lie along it
-UNEVENNESS, UNEVEN_LENGTH = 0.02, 5.0  # m: the floor's sigma, and the travel over which that changes
+UNEVENNESS, UNEVEN_LENGTH = 0.03, 5.0  # m: the floor's sigma, and the travel over which that changes
 RELIEF_WALK = 0.02  # m per root of the metres travelled over something else
+USUAL_MEMORY = 1.0  # s
 SAME_LEVEL = 3.0  # sigmas
 
-RANGEFINDER = record_type(aid=aid.AID, beam=VECTOR, over_ground="?")
+RANGEFINDER = record_type(aid=aid.AID, beam=VECTOR, over_ground="?", usual="f8")
 
 
 @kernel
@@ -36,12 +38,17 @@ def _usual_beam(step: Record) -> Vector:
 
 
 @kernel
-def predict(h: Record, start: int, ground: int, drop: float, ahead: float, model: Record, scratch: Record) -> float:
-    """The vertical distance that the sensor should report, near `drop`. Starts a fresh row."""
+def predict(h: Record, start: int, ground: int, usual: float, ahead: float, model: Record, scratch: Record) -> float:
+    """The vertical distance that the sensor should report. Starts a fresh row.
+
+    `usual` is that distance over the last second. Scale and delay would seem to show in noise, so the first acts on
+    that, and the second only in a clear climb.
+    """
     x, row = h.nominal.x, scratch.row
     z = space.height_of(h, geo.vector(model.rangefinder), ahead - x[start + DELAY], scratch)
-    row[ground], row[start + RELIEF], row[start + SCALE], row[start + DELAY] = -1.0, -1.0, -drop, row[TIME_OFFSET]
-    return float(z - x[ground] - x[start + RELIEF] - drop * x[start + SCALE])
+    row[TIME_OFFSET] *= gate(row[TIME_OFFSET] ** 2 / h.covariance[VELOCITY + 2, VELOCITY + 2])
+    row[ground], row[start + RELIEF], row[start + SCALE], row[start + DELAY] = -1.0, -1.0, -usual, row[TIME_OFFSET]
+    return float(z - x[ground] - x[start + RELIEF] - usual * x[start + SCALE])
 
 
 @kernel
@@ -70,9 +77,8 @@ def _anchor(state: Record, drop: float, ahead: float, noise: float, model: Recor
 
 
 @kernel
-def _travel(h: Record, sensor: Record) -> None:
-    index, x = sensor.aid.state + RELIEF, h.nominal.x
-    travel = math.hypot(x[VELOCITY], x[VELOCITY + 1]) * sensor.aid.interval
+def _wander(h: Record, sensor: Record, travel: float) -> None:
+    index = sensor.aid.state + RELIEF
     if sensor.over_ground:
         kalman.decay_state(h, index, math.exp(-travel / UNEVEN_LENGTH), UNEVENNESS**2)
     else:
@@ -88,7 +94,7 @@ def take(state: Record, reading: Record, step: Record, model: Record, scratch: R
         for k in range(bank.count):
             kalman.reset_state(bank.members[k], own.state + RELIEF, 0.0, 0.0)
             kalman.reset_state(bank.members[k], own.state + SCALE, 0.0, SCALE_SIGMA**2)
-            kalman.reset_state(bank.members[k], own.state + DELAY, USUAL_DELAY, DELAY_SIGMA**2)
+            kalman.reset_state(bank.members[k], own.state + DELAY, 0.0, DELAY_SIGMA**2)
     cosine = -geo.dot(geo.matrix(geo.quaternion(best_of(bank).nominal.orientation))[2], geo.vector(sensor.beam))
     if cosine < MIN_COSINE:
         own.status.outliers += 1
@@ -99,14 +105,17 @@ def take(state: Record, reading: Record, step: Record, model: Record, scratch: R
     slant = distance * distance * (TILT_SIGMA**2 * (1.0 - cosine * cosine) + (0.5 * (1.0 - cosine)) ** 2)
     noise = (max(own.noise, (NOISE + NOISE_PER_METRE * distance) ** 2) + slant) * aid.crowding(own)
     anchoring = aid.must_anchor(own) or not state.space.grounded
+    travel = aid.travel(own, best_of(bank))
     if anchoring:
+        sensor.usual = drop
         _anchor(state, drop, ahead, noise, model, scratch)
     # Anchoring on a new level teaches nothing else, so even a sensor that is set aside may do that.
     believe = not own.status.suspect or (anchoring and not sensor.over_ground)
     for k in range(bank.count):
         h = bank.members[k]
-        _travel(h, sensor)
-        innovation = drop - predict(h, own.state, state.space.ground, drop, ahead, model, scratch)
+        _wander(h, sensor, travel)
+        innovation = drop - predict(h, own.state, state.space.ground, sensor.usual, ahead, model, scratch)
         outcome = update.apply(h, scratch, innovation, noise, 0.0 if anchoring else update.ODDS, believe)
         if k == bank.best:
             aid.judge(own, outcome, anchoring)
+            sensor.usual += outcome.weight * share(own.interval, USUAL_MEMORY) * (drop - sensor.usual)

@@ -22,9 +22,12 @@ from uwb_imu_fusion.estimation.sources.update import Outcome
 from uwb_imu_fusion.samples import DRIFT_DISTANCE, DRIFT_TIME, DRIFT_TURN, Vector
 
 OUT_OF_VIEW = 5.0  # s of silence after which a link's states may go to another
-DRIFT_PER_SCATTER = 2.0  # variance of the slow error, for each unit of the innovations' variance
+DRIFT_PER_SCATTER = 2.5  # variance of the slow error, for each unit of the innovations' variance
 FIRST_SCATTER, MAX_SCATTER = 0.1, 0.3  # m
 SCATTER_MEMORY, OUTLIER_MEMORY, SUSPECT_MEMORY = 2.0, 3.0, 2.0  # s
+BLOCKED, BLOCKAGE_MEMORY = 0.25, 0.3  # m and s
+FIRST_RANGES, RECENT_RANGES = 8, 5
+CLEARED_PATH, UNCHANGED = 0.25, 0.15  # m
 SUSPECT_RESIDUAL, ACCUSING_RESIDUAL = 0.3, 0.8  # m
 PROBATION, MAX_PROBATION = 10.0, 60.0  # s for each second of short ranges, and at most
 SUSPECTED, CLEARED = 0.7, 0.15  # recent shares of ranges beyond the first
@@ -41,6 +44,10 @@ LINK = record_type(
     odometer="f8",  # LINKS.odometer when its drift was last carried forward
     roughness="f8",  # m^2: how much its ranges scatter
     outlier_share="f8",
+    blockage="f8",  # the share of its last few ranges that were far too long
+    ranges="i8",  # so far
+    first="f8",  # m: the mean of the first few of those,
+    recent="f8",  # and of the last few
 )
 
 ANCHOR = record_type(
@@ -66,6 +73,7 @@ def _admit_tag(state: Record, tag: int, model: Record) -> None:
         return
     start = grow(state.bank, 3) if state.links.count else LEVER_ARM
     state.bank.lever_arms[tag] = start
+    state.bank.sole_tag = tag if start == LEVER_ARM else -1
     for k in range(state.bank.count):
         for axis in range(3):
             value, variance = model.lever_arms[tag, axis], model.lever_arm_variances[tag, axis]
@@ -92,6 +100,7 @@ def _find_link(state: Record, sample: Record, model: Record) -> int:
         link = state.links.pairs[oldest]
         link.state = grow(state.bank, LINK_STATES) if state.links.count < MAX_LINKS else 0
     link.tag, link.anchor, link.odometer = sample.tag, sample.anchor, state.links.odometer
+    link.blockage, link.ranges = 0.0, 0
     link.stamp, link.distance, link.outlier_share, link.roughness = sample.stamp, 0.0, 0.0, FIRST_SCATTER**2
     if link.state:
         health = state.links.anchors[link.anchor]
@@ -111,6 +120,10 @@ def hear(state: Record, reading: Record, model: Record) -> int:
         status.repeats += 1
         return -1
     link.interval, link.distance = reading.stamp - link.stamp, reading.values[0]
+    link.ranges += 1
+    link.recent += (link.distance - link.recent) / min(link.ranges, RECENT_RANGES)
+    if link.ranges <= FIRST_RANGES:
+        link.first += (link.distance - link.first) / link.ranges
     link.stamp = status.stamp = reading.stamp
     return number
 
@@ -162,6 +175,8 @@ def judge(state: Record, link: Record, outcome: Outcome, residual: float, spread
         long = 1.0 - outcome.weight if outcome.innovation > 0.0 else 0.0
         link.outlier_share += share(dt, OUTLIER_MEMORY) * (long - link.outlier_share)
 
+    blocked = 1.0 - outcome.weight if outcome.innovation > BLOCKED else 0.0
+    link.blockage += share(dt, BLOCKAGE_MEMORY) * (blocked - link.blockage)
     if update.count(status, outcome, residual):
         state.links.last_used = state.run.stamp
     miss, limit = residual - health.bias, SUSPECT_RESIDUAL + spread
@@ -175,6 +190,20 @@ def judge(state: Record, link: Record, outcome: Outcome, residual: float, spread
 
 
 @kernel
+def have_cleared(links: Record) -> bool:
+    """Whether some ranges have shortened since the start, while the others stood still, as when an obstacle goes."""
+    shortened = unchanged = 0
+    for i in range(links.count):
+        link = links.pairs[i]
+        if link.ranges > FIRST_RANGES:
+            if link.recent > link.first + UNCHANGED:
+                return False
+            shortened += link.recent < link.first - CLEARED_PATH
+            unchanged += link.recent > link.first - UNCHANGED
+    return shortened > 0 and 2 * unchanged >= shortened
+
+
+@kernel
 def judge_afresh(state: Record, position: Vector, accuse: bool, model: Record) -> bool:
     """Forget the links' record. If asked to `accuse`, suspect those that miss `position`; returns whether any do."""
     accused = False
@@ -183,6 +212,7 @@ def judge_afresh(state: Record, position: Vector, accuse: bool, model: Record) -
         health.status.disagreement, health.probation, health.status.suspect = 0.0, 0.0, False
     for i in range(state.links.count):
         link, health = state.links.pairs[i], state.links.anchors[state.links.pairs[i].anchor]
+        link.blockage = 0.0
         link.outlier_share, link.roughness, health.status.residual = 0.0, FIRST_SCATTER**2, 0.0
         miss = link.distance - geo.norm(geo.subtract(position, geo.vector(model.anchors[link.anchor])))
         if accuse and abs(miss) > ACCUSING_RESIDUAL:

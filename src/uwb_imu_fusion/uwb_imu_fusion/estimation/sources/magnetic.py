@@ -1,4 +1,4 @@
-"""The magnetometer: the level part of R (reading − iron) has the strength and the bearing of the local field.
+"""The magnetometer: the level part of R (reading - iron) has the strength and the bearing of the local field.
 
 The bearing is learnt while the heading is known, so the sensor holds a heading and never gives one. Heading and bearing
 enter the Jacobian as exact opposites, and no update can tell them apart. Fields are in units of the first reading's
@@ -10,16 +10,17 @@ import math
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
-from uwb_imu_fusion.estimation.core.state import HEADING, VELOCITY, best_of, grow
+from uwb_imu_fusion.estimation.core.state import HEADING, best_of, grow
 from uwb_imu_fusion.estimation.sources import aid, update
 from uwb_imu_fusion.estimation.sources.update import Outcome
 from uwb_imu_fusion.samples import Vector
 
 BEARING, BEND, STRENGTH, IRON, STATES = 0, 1, 2, 3, 6  # rad; rad by which steel bends it here; 1; 1, IMU frame
-BEND_SIGMA, BEND_LENGTH = 0.15, 3.0  # rad, and the m of travel over which it changes
-BEARING_WALK, STRENGTH_WALK = 0.01, 0.04  # per root of the metres travelled
+BEND_SIGMA, BEND_LENGTH = 0.1, 3.0  # rad, and the m of travel over which it changes
+BEARING_WALK, STRENGTH_WALK = 0.006, 0.04  # per root of the metres travelled
 IRON_SIGMA = 0.3
-IRON_WALK, IRON_TURN_WALK = 0.001, 0.03  # per root second, for the motors' currents; per root radian, for soft iron
+IRON_WALK, IRON_TURN_WALK = 0.0005, 0.02  # per root second, for the motors' currents; per root radian, for soft iron
+SWAY = 0.1  # rad/s that are no turn
 MOTORS = 0.05  # sigma of the change of the iron at take-off
 NOISE = 0.03  # at least; the tilt's error is in it
 MIN_STRENGTH = 0.1
@@ -47,12 +48,12 @@ def _anchor(h: Record, start: int, field: Vector, ahead: float) -> None:
 
 
 @kernel
-def _wander(h: Record, start: int, dt: float, motors: bool) -> None:
-    p, travel = h.covariance, geo.norm(geo.read(h.nominal.x, VELOCITY)) * dt
+def _wander(h: Record, start: int, dt: float, travel: float, motors: bool) -> None:
+    p, turning = h.covariance, max(geo.norm(geo.vector(h.nominal.slow_turn_rate)) - SWAY, 0.0)
     kalman.decay_state(h, start + BEND, math.exp(-travel / BEND_LENGTH), BEND_SIGMA**2)
     p[start + BEARING, start + BEARING] += BEARING_WALK**2 * travel
     p[start + STRENGTH, start + STRENGTH] += STRENGTH_WALK**2 * travel
-    iron = (IRON_WALK**2 + IRON_TURN_WALK**2 * geo.norm(geo.vector(h.nominal.slow_turn_rate))) * dt + motors * MOTORS**2
+    iron = (IRON_WALK**2 + IRON_TURN_WALK**2 * turning) * dt + motors * MOTORS**2
     for index in range(start + IRON, start + STATES):
         p[index, index] += iron
 
@@ -88,7 +89,7 @@ def take(state: Record, reading: Record, model: Record, scratch: Record) -> None
     start, field = own.state, geo.scale(geo.vector(reading.values), 1.0 / sensor.unit)
     for k in range(bank.count if anchoring else 0):
         _anchor(bank.members[k], start, field, ahead)
-    _wander(h, start, own.interval, sensor.airborne != state.rest.airborne)
+    _wander(h, start, own.interval, aid.travel(own, h), sensor.airborne != state.rest.airborne)
     sensor.airborne = state.rest.airborne
 
     noise = max(own.noise / (3.0 * sensor.unit**2), NOISE**2) * aid.crowding(own)

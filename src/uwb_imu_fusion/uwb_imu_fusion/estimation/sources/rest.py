@@ -1,4 +1,4 @@
-"""What rest says: the gyro reads its bias, the velocity is zero, and the ground is near. And when the drone flies.
+"""What rest says: the gyro reads its bias, the height stays, and the ground is near. And when the drone flies.
 
 A smooth flight can look like rest to an IMU. So the drone stands only where it has not flown yet, or at a height where
 it may have landed, and only until its velocity or its readings say otherwise. Motors that idle do not end that.
@@ -10,17 +10,23 @@ from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
 from uwb_imu_fusion.estimation.core.state import ANTENNA, GYRO_BIAS, VELOCITY, best_of
-from uwb_imu_fusion.estimation.inertial.imu_signal import Stillness
+from uwb_imu_fusion.estimation.inertial.imu_signal import Stillness, gate
 from uwb_imu_fusion.estimation.sources import space, update
 
 QUIET_SIGMA, SHAKEN_SIGMA = 0.01, 0.05  # m/s of a drone that stands; the second covers the start of a take-off
-MOVING = 3.5  # sigmas of the velocity
-MAX_SPEED = 0.3  # m/s, level; the most that a drone which is just found to stand may seem to have
-AWAY = 0.3  # m, and two sigmas, from where it rested
+MOVING, AWAY = 0.15, 0.3  # m/s, and m from where it rested; each beyond two sigmas
+LIFT_MEMORY, LIFTED = 0.75, 3.0  # for each block; sigmas
+SETTLING = 1.2  # s; the first blocks have none to be compared with
+NOISY = 5.0  # s; an IMU that is never quiet tells nothing of motors, so it is given this long
+PAUSE = 4  # blocks before a drone that stirred may stand again
 
 REST = record_type(
     standing="?",
     airborne="?",
+    untouched="?",  # the IMU has felt neither motion nor motors
+    was_quiet="?",
+    lift="f8",
+    pause="i8",
     position=VECTOR,  # the antenna's, where it last stood or the filter started
 )
 
@@ -28,50 +34,55 @@ _QUIET, _STEADY = Stillness.QUIET.value, Stillness.STEADY.value
 
 
 @kernel
-def _measure(h: Record, start: int, values: tuple[float, float, float], variance: float, scratch: Record) -> None:
+def _measure(h: Record, index: int, value: float, variance: float, scratch: Record) -> None:
+    kalman.clear_row(h, scratch)
+    scratch.row[index] = 1.0
+    update.apply(h, scratch, value - h.nominal.x[index], variance, update.ODDS, True)
+
+
+@kernel
+def _differs(h: Record, index: int, value: float, margin: float) -> bool:
+    return bool(abs(h.nominal.x[index] - value) > margin + 2.0 * math.sqrt(h.covariance[index, index]))
+
+
+@kernel
+def _judge(rest: Record, h: Record, step: Record, variance: float, floor: float) -> None:
+    moves, away, stood = gate(h.nominal.acceleration_power) > 0.0, False, rest.standing
     for axis in range(3):
-        kalman.clear_row(h, scratch)
-        scratch.row[start + axis] = 1.0
-        update.apply(h, scratch, values[axis] - h.nominal.x[start + axis], variance, update.ODDS, True)
-
-
-@kernel
-def _moves(h: Record, variance: float) -> bool:
-    for index in range(VELOCITY, VELOCITY + 3):
-        if h.nominal.x[index] ** 2 > MOVING**2 * (h.covariance[index, index] + variance):
-            return True
-    return False
-
-
-@kernel
-def _is_away(h: Record, index: int, value: float) -> bool:
-    return bool(abs(h.nominal.x[index] - value) > AWAY + 2.0 * math.sqrt(h.covariance[index, index]))
+        moves = moves or _differs(h, VELOCITY + axis, 0.0, MOVING)
+        away = away or _differs(h, ANTENNA + axis, rest.position[axis], AWAY)
+    rest.was_quiet = rest.was_quiet or step.stillness == _QUIET
+    if step.stillness < (_QUIET if rest.was_quiet or step.age > NOISY else _STEADY) and step.age > SETTLING:
+        rest.untouched = False
+    if rest.standing:
+        # The filter is held down block by block, so a gentle lift shows only in the sum of its climbs.
+        climb = h.nominal.x[VELOCITY + 2] / math.sqrt(h.covariance[VELOCITY + 2, VELOCITY + 2] + variance)
+        rest.lift = LIFT_MEMORY * rest.lift + climb
+        rest.standing = step.stillness >= _STEADY and abs(rest.lift) < LIFTED and not (moves or away)
+        rest.untouched = rest.untouched and abs(rest.lift) < LIFTED
+        rest.pause = 0 if rest.standing else PAUSE
+    elif rest.pause:
+        rest.pause -= 1
+    elif step.stillness == _QUIET and not moves:
+        z = ANTENNA + 2
+        aloft = _differs(h, z, rest.position[2], AWAY) and _differs(h, z, floor + space.LEGS, AWAY)
+        rest.standing, rest.lift = not (rest.airborne and aloft), 0.0
+        if rest.standing:
+            geo.write(rest.position, 0, geo.read(h.nominal.x, ANTENNA))
+    rest.airborne = not rest.standing and (rest.airborne or stood or moves or away)
 
 
 @kernel
 def take(state: Record, step: Record, model: Record, scratch: Record) -> None:
     """Call for a step that ends a block of the IMU's signal."""
-    rest, bank, best = state.rest, state.bank, best_of(state.bank)
-    x, quiet = best.nominal.x, step.stillness == _QUIET
-    variance = (QUIET_SIGMA if quiet else SHAKEN_SIGMA) ** 2
-    moves = _moves(best, variance)
-    if rest.standing:
-        rest.standing = step.stillness >= _STEADY and not moves
-        rest.airborne = not rest.standing
-    elif quiet and not moves and math.hypot(x[VELOCITY], x[VELOCITY + 1]) < MAX_SPEED:
-        aloft = _is_away(best, ANTENNA + 2, rest.position[2]) and _is_away(best, ANTENNA + 2, model.floor + space.LEGS)
-        rest.standing = not (rest.airborne and aloft)
-    elif not rest.airborne:
-        for axis in range(3):
-            rest.airborne = rest.airborne or _is_away(best, ANTENNA + axis, rest.position[axis])
-        rest.airborne = rest.airborne or _moves(best, SHAKEN_SIGMA**2)
-
+    rest, bank = state.rest, state.bank
+    variance = (QUIET_SIGMA if step.stillness == _QUIET else SHAKEN_SIGMA) ** 2
+    _judge(rest, best_of(bank), step, variance, model.floor)
     for k in range(bank.count):
-        if step.rest_variance > 0.0:
-            _measure(bank.members[k], GYRO_BIAS, geo.vector(step.rest_gyro), step.rest_variance, scratch)
+        for axis in range(3 if step.rest_variance > 0.0 else 0):
+            _measure(bank.members[k], GYRO_BIAS + axis, step.rest_gyro[axis], step.rest_variance, scratch)
         if rest.standing:
-            _measure(bank.members[k], VELOCITY, geo.ZERO, variance, scratch)
+            _measure(bank.members[k], VELOCITY + 2, 0.0, variance, scratch)
     if rest.standing:
         space.stand(state, model, scratch)
-        rest.airborne = False
-        geo.write(rest.position, 0, geo.read(x, ANTENNA))
+        rest.position[2] = best_of(bank).nominal.x[ANTENNA + 2]  # the ground's prior may have moved it

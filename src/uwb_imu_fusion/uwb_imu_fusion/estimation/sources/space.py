@@ -20,6 +20,7 @@ LEGS, LEGS_SIGMA = 0.1, 0.07  # m from the ground to the IMU of a drone that sta
 GROUND_SIGMA = 5.0  # m, before it is measured
 EDGE_SIGMA = 0.05  # m; how well floor and ceiling are stated
 FAR_OUTSIDE, OUTSIDE_MARGIN = 3.0, 0.2  # sigmas and m; beyond both, it is the space or the side that is wrong
+NEAR_EDGE = 0.7  # sigmas; a cut leaves the mean further inside, so the same knowledge does not count twice
 OUTSIDE_TICKS = 10
 
 SPACE = record_type(
@@ -40,7 +41,7 @@ def height_of(h: Record, point: Vector, ahead: float, scratch: Record) -> float:
     kalman.clear_row(h, scratch)
     row[ANTENNA + 2], row[VELOCITY + 2], row[TIME_OFFSET] = 1.0, ahead, -(climb + gain)
     geo.write(row, ATTITUDE, geo.cross(offset, geo.UP))
-    geo.write(row, LEVER_ARM, geo.scale(rotation[2], -1.0))
+    geo.write(row, LEVER_ARM, geo.scale(geo.vector(h.nominal.carried_up), -1.0))  # or sway would seem to show it
     return float(x[ANTENNA + 2] + offset[2] + ahead * (climb + gain / 2))
 
 
@@ -104,15 +105,18 @@ def _weigh_ground(state: Record, floor: float, scratch: Record) -> None:
 
 
 @kernel
-def _confine(h: Record, model: Record, scratch: Record) -> bool:
-    """Cut off what lies outside the space, once the mean does. Returns whether it lies too far outside for that."""
+def _confine(h: Record, reach: float, model: Record, scratch: Record) -> bool:
+    """Cut off what lies outside the space, once the mean is within `reach` sigmas of its edge.
+
+    Returns whether the mean lies too far outside for that.
+    """
     z = height_of(h, geo.ZERO, 0.0, scratch)
-    beyond, inward = (model.floor - z, 1.0) if z < model.floor else (z - model.ceiling, -1.0)
-    if beyond <= 0.0:
+    beyond, inward = (model.floor - z, 1.0) if z - model.floor < model.ceiling - z else (z - model.ceiling, -1.0)
+    if beyond == -math.inf:
         return False
     variance = kalman.project(h, scratch) + EDGE_SIGMA**2
     sigmas = beyond / math.sqrt(variance)
-    if sigmas > FAR_OUTSIDE:
+    if sigmas > FAR_OUTSIDE or sigmas < -reach:
         return bool(beyond > OUTSIDE_MARGIN)
     # The moments of a truncated Gaussian.
     hazard = math.sqrt(2.0 / math.pi) * math.exp(-0.5 * sigmas * sigmas) / math.erfc(sigmas / math.sqrt(2.0))
@@ -127,7 +131,7 @@ def take(state: Record, model: Record, scratch: Record) -> None:
     if space.grounded and model.floor > -math.inf:
         _weigh_ground(state, model.floor, scratch)
     for k in range(state.bank.count):
-        outside = _confine(state.bank.members[k], model, scratch)
+        outside = _confine(state.bank.members[k], NEAR_EDGE * state.rest.airborne, model, scratch)
         if k == state.bank.best:
             space.outside = space.outside + 1 if outside else 0
 

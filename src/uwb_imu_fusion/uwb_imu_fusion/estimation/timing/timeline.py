@@ -26,6 +26,7 @@ from uwb_imu_fusion.samples import Vector
 MAX_LATENESS = 0.5  # s
 OFFSET_REACH = 0.35  # s; how far from its initial value the time offset is followed
 COAST_AFTER = 0.5  # s without a usable range
+UNCHECKED = 0.12  # m/s^2 by which the accelerometer may change unnoticed meanwhile
 AID_PATIENCE = 0.1  # s
 CAPACITY = 1 << 14  # of each ring: 8 s at 2 kHz
 CHECKPOINTS, CHECKPOINT_INTERVAL = 7, 0.25
@@ -167,6 +168,9 @@ def look_ahead(line: Record, motion: Record) -> bool:
         return False
     if line.ahead_step < state.next_step:
         kalman.copy_hypothesis(line.ahead, best_of(state.bank), CORE)
+        tag = state.bank.sole_tag
+        if tag >= 0:
+            output.favour_short_arm(line.ahead, line.model.lever_arms[tag], line.model.lever_arm_variances[tag])
         line.ahead_step = state.next_step
     while line.ahead_step < line.step_count:
         before, step = line.steps[(line.ahead_step - 1) % CAPACITY], line.steps[line.ahead_step % CAPACITY]
@@ -175,8 +179,12 @@ def look_ahead(line: Record, motion: Record) -> bool:
     output.write_motion(line.ahead, state, newest, line.scratch, motion)
     motion.heading_known, motion.airborne = state.heading.known, state.rest.airborne
     # Ranges that are merely late, by their transport or by the time offset, are no outage.
-    if newest.stamp - state.links.last_used > COAST_AFTER + max(-motion.time_offset, 0.0) + line.lateness:
+    silence = newest.stamp - state.links.last_used - max(-motion.time_offset, 0.0) - line.lateness
+    if silence > COAST_AFTER:
         motion.phase = _COASTING
+        strayed = 0.5 * UNCHECKED * (silence - COAST_AFTER) * silence
+        for axis in range(3):
+            motion.pose_covariance[axis, axis] += strayed * strayed
     else:
         motion.phase = _TRACKING if state.heading.known else _HEADING_UNKNOWN
     return True

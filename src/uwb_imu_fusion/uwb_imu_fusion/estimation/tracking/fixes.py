@@ -3,7 +3,15 @@
 import math
 
 from uwb_imu_fusion.estimation.checks import cross_check, swaps
-from uwb_imu_fusion.estimation.checks.multilateration import common_plane, locate, misfit, refine, robust_cost
+from uwb_imu_fusion.estimation.checks.multilateration import (
+    MIRROR_MARGIN,
+    common_plane,
+    height_dilution,
+    locate,
+    misfit,
+    refine,
+    robust_cost,
+)
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import Record, kernel, outline, record_type
@@ -17,12 +25,16 @@ RETRY = 0.2  # s between attempts
 LOST_SIGMA = 3.0  # m; beyond this a range cannot be linearised
 FIX_SIGMA, SIGMA_PER_AGE = 0.5, 0.2  # m and m/s
 OUTVOTED = 0.22  # share of the anchors by which a fix must fit better than the filter
+SHORT, BLOCKED = 0.3, 0.5  # outliers' worth of short ranges; share of the anchors
+MAX_DILUTION = 4.0  # of the height of a fix that can be compared with the IMU
+FLOOR_START, FLOOR_FIT, FLOOR_SIGMA = 0.25, 0.3, 1.0  # m above the floor; share of the anchors; m
 OUTVOTED_TICKS = 4  # and for how many ticks of the cross-check
 
 FIXES = record_type(
     failures="i8",  # in a row
     last_attempt="f8",
     first_heard="f8",
+    heard="i8",  # anchors that gave a range for the last vote
     outvoted="i8",  # rises while the ranges agree with each other and not with the filter
 )
 
@@ -35,7 +47,7 @@ def is_lost(state: Record) -> bool:
 @kernel
 def _gather(state: Record, now: float, max_age: float, model: Record, spheres: Record) -> tuple[float, float]:
     """Collect each anchor's newest range, if young enough; returns the oldest one's age and the filter's misfit."""
-    oldest, cost = 0.0, 0.0
+    oldest, short, long = 0.0, 0.0, 0.0
     spheres.count = 0
     for i in range(state.links.count):
         link = state.links.pairs[i]
@@ -45,8 +57,10 @@ def _gather(state: Record, now: float, max_age: float, model: Record, spheres: R
             spheres.anchors[spheres.count] = link.anchor
             spheres.radii[spheres.count] = link.distance - best_of(state.bank).nominal.x[RANGE_BIAS]
             spheres.count += 1
-            oldest, cost = max(oldest, now - link.stamp), cost + robust_cost(status.residual)
-    return oldest, cost
+            oldest = max(oldest, now - link.stamp)
+            short, long = short + robust_cost(min(status.residual, 0.0)), long + robust_cost(max(status.residual, 0.0))
+    # Obstacles explain a few long ranges. A filter that is wrong meets short ones too, or only long ones.
+    return oldest, short + (long if short > SHORT or long > BLOCKED * spheres.count else 0.0)
 
 
 @kernel
@@ -59,13 +73,19 @@ def _is_supported(spheres: Record, cost: float, impatient: bool) -> bool:
 def take_vote(state: Record, now: float, model: Record, spheres: Record) -> None:
     """Follow the ranges without the filter, for the checks and to notice when they outvote the filter."""
     oldest, filter_cost = _gather(state, now, FRESH, model, spheres)
-    position, cost = geo.vector(state.check.position), math.inf
+    position, cost, state.fixes.heard = geo.vector(state.check.position), math.inf, spheres.count
+    antenna = geo.read(best_of(state.bank).nominal.x, ANTENNA)
     if spheres.count >= 4:
         position = refine(spheres, position, 3)
         cost = misfit(spheres, position)
         if not state.check.fixes or cost > OUTVOTED * spheres.count:
-            position, cost = locate(spheres, geo.read(best_of(state.bank).nominal.x, ANTENNA))
-    cross_check.tick(state.check, position, cost < 0.5 * spheres.count, state.run.offset + oldest / 2)
+            position, cost = locate(spheres, antenna)
+        if state.run.started and abs(position[2] - antenna[2]) > FIX_SIGMA:  # the fixes cannot follow through a plane
+            near = refine(spheres, antenna, 3)
+            if misfit(spheres, near) < cost + MIRROR_MARGIN:
+                position, cost = near, misfit(spheres, near)
+    upright = spheres.count >= 4 and height_dilution(spheres, position) < MAX_DILUTION
+    cross_check.tick(state.check, position, cost < 0.5 * spheres.count, upright, state.run.offset + oldest / 2)
     swaps.weigh(state.swaps, spheres, position, cost)
     outvoted = _is_supported(spheres, cost, False) and filter_cost > cost + OUTVOTED * spheres.count
     state.fixes.outvoted = (
@@ -96,11 +116,19 @@ def find_position(state: Record, now: float, step: Record, model: Record, sphere
     fixes.failures, normal = 0, common_plane(spheres)
     antenna = geo.read(best_of(state.bank).nominal.x, ANTENNA)
     if geo.norm(normal) == 0.0:  # the first anchor off the plane is the only one that can object to the wrong side
-        wrong_side = state.side.coplanar and misfit(spheres, antenna) > cost + 0.5
+        wrong_side = state.side.coplanar and filter_cost > cost + 0.5 and side.is_across(state.side, antenna, position)
     else:
-        wrong_side = outside and side.is_other(spheres, normal, antenna, position, model)
+        wrong_side = outside and side.is_mirror_inside(spheres, normal, antenna, position, model)
     jump = lost or wrong_side or (outvoted and filter_cost > cost + OUTVOTED * spheres.count)
+    sigma = height_sigma = FIX_SIGMA + SIGMA_PER_AGE * age
+    if lost and model.floor > -math.inf:
+        # Where the ranges hardly see the height, a fix's height is noise, and a poor place to linearise about.
+        low = (position[0], position[1], model.floor + FLOOR_START)
+        low_cost, inside = misfit(spheres, low), model.floor - side.MARGIN < position[2] < model.ceiling
+        fits = low_cost < cost + FLOOR_FIT * spheres.count or (not inside and _is_supported(spheres, low_cost, True))
+        if fits and model.side * normal[2] == 0.0:
+            position, height_sigma = low, FLOOR_SIGMA
     if jump or state.side.coplanar:
         side.review(state, spheres, normal, position, jump, model)
     if jump:
-        startup.start_at(state, position, FIX_SIGMA + SIGMA_PER_AGE * age, not lost, step, model)
+        startup.start_at(state, position, sigma, height_sigma, not lost, step, model)

@@ -20,8 +20,11 @@ RIVAL_SIGMA = math.pi / MAX_HYPOTHESES
 SPLIT_SIGMA = 0.8  # rad; one Gaussian cannot describe a vaguer heading
 KNOWN_SIGMA, FORGOTTEN_SIGMA = 0.2, 0.35  # rad; the phase changes at these, with hysteresis
 BEATEN = 20.0  # log odds at which a hypothesis is dropped
+LEAD, LEAD_IN_USE = 1.0, 3.0  # log odds by which another takes over
 JUMP = 0.15  # rad or m; a smaller change is no more than one range may make
 EVIDENCE_MEMORY = 8.0  # s
+CAUTION = 0.5  # weight of evidence against a heading in use, since rivals also fit what the model lacks
+LONG_ARM = 0.3  # m; the swing of a shorter one is lost in multipath
 MIN_LEVEL = 0.3  # a nose that points more steeply than this cosine has no heading
 DOUBT = 10.0  # log odds against a rival of a heading that was stated
 
@@ -65,13 +68,13 @@ def carry_corrections(h: Record, bank: Record) -> None:
 
 
 @kernel
-def _showing(state: Record) -> float:
-    """From 0 to 1: how clearly motion or a second antenna shows the heading."""
+def _showing(state: Record, swing: float) -> float:
+    """From 0 to 1: how clearly motion or a second antenna shows the heading. Turning counts by the share `swing`."""
     nominal = best_of(state.bank).nominal
     for start in state.bank.lever_arms:
         if start > LEVER_ARM:  # a second tag
             return 1.0
-    return max(gate(nominal.acceleration_power), gate(nominal.turn_power))
+    return max(gate(nominal.acceleration_power), swing * gate(nominal.turn_power))
 
 
 @kernel
@@ -126,7 +129,7 @@ def split(state: Record) -> None:
     first = state.bank.members[0]
     variance = first.covariance[HEADING, HEADING]
     vague = variance > SPLIT_SIGMA**2
-    if state.bank.count > 1 or (state.heading.tested and not vague) or _showing(state) == 0.0:
+    if state.bank.count > 1 or (state.heading.tested and not vague) or _showing(state, 1.0) == 0.0:
         return
     first.nominal.log_weight = first.nominal.log_prior = 0.0
     for k in range(1, MAX_HYPOTHESES):
@@ -149,7 +152,10 @@ def forget_noise(state: Record, dt: float) -> None:
 
     Against a heading that is in use, what the ranges say while nothing shows it is no evidence at all.
     """
-    state.heading.shown = _showing(state) if state.heading.claimed else 1.0
+    nominal = best_of(state.bank).nominal
+    x, y, _ = geo.subtract(geo.read(nominal.x, ANTENNA), imu_position(nominal))
+    swing = min((x * x + y * y) / LONG_ARM**2, 1.0)
+    state.heading.shown = CAUTION * _showing(state, swing) if state.heading.claimed else 1.0
     leak = dt / EVIDENCE_MEMORY * (1.0 - gate(best_of(state.bank).nominal.acceleration_power))
     for k in range(state.bank.count):
         nominal = state.bank.members[k].nominal
@@ -191,12 +197,12 @@ def _is_beaten(state: Record, k: int, scratch: Record) -> bool:
 @kernel
 def prune(state: Record, scratch: Record) -> None:
     """Pick the best hypothesis, and remove one that is beaten. A change of mind about a known heading is a reset."""
-    bank = state.bank.members
+    bank, lead = state.bank.members, LEAD_IN_USE if state.heading.claimed else LEAD
     for k in range(state.bank.count):
-        if bank[k].nominal.log_weight > bank[state.bank.best].nominal.log_weight + 1.0:
+        if bank[k].nominal.log_weight > bank[state.bank.best].nominal.log_weight + lead:
             moved = geo.norm(geo.subtract(imu_position(bank[k].nominal), imu_position(bank[state.bank.best].nominal)))
             if state.heading.claimed and max(abs(_apart(bank[k], bank[state.bank.best])), moved) > JUMP:
-                announce(state.run, Reset.HEADING)
+                announce(state.run, Reset.HEADING, state.heading.known)
             state.bank.best, state.heading.turns = k, state.heading.turns + 1
     for k in range(state.bank.count):
         if k != state.bank.best and _is_beaten(state, k, scratch):

@@ -45,7 +45,13 @@ def _is_inside(z: float, margin: float, model: Record) -> bool:
 
 
 @kernel
-def is_other(spheres: Record, normal: Vector, antenna: Vector, fix: Vector, model: Record) -> bool:
+def is_across(side: Record, a: Vector, b: Vector) -> bool:
+    normal, point = geo.vector(side.normal), geo.vector(side.point)
+    return geo.dot(normal, geo.subtract(a, point)) * geo.dot(normal, geo.subtract(b, point)) < 0.0
+
+
+@kernel
+def is_mirror_inside(spheres: Record, normal: Vector, antenna: Vector, fix: Vector, model: Record) -> bool:
     """Whether a fix lies in the space, and across the plane from the filter's antenna."""
     across = _elevation(spheres, normal, antenna) * _elevation(spheres, normal, fix) < 0.0
     return across and _is_inside(fix[2], -MARGIN, model)

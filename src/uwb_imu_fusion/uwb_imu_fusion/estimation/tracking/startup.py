@@ -28,7 +28,7 @@ VELOCITY_SIGMA, TILT_SIGMA, ACCEL_BIAS_SIGMA, GYRO_BIAS_SIGMA = 1.0, 0.2, 0.3, 0
 MISLED_SIGMA = 0.05  # rad by which wrong ranges may have turned the attitude
 JUMP = 0.4  # m
 RELAPSE = 5.0  # s; being wrong again so soon after a jump restarts the attitude too
-HOPELESS_SIGMA = 1e4  # m
+RETRACTED_SIGMA, HOPELESS_SIGMA = 2.0, 1e4  # m; the first counts as lost
 RUINED = 1.0  # s of time offset or rad/s of gyro bias
 
 
@@ -52,7 +52,7 @@ def clear(state: Record, model: Record, cause: Reset) -> None:
     space.forget(state.space)
     for sensor in (state.height.aid, state.pressure, state.magnetic.aid):
         aid.forget(sensor)
-    state.rest.airborne = False
+    state.rest.airborne, state.rest.untouched, state.rest.was_quiet = False, True, False
     for tag in range(len(state.bank.lever_arms)):
         state.bank.lever_arms[tag] = 0
     h.states = FIXED
@@ -76,7 +76,28 @@ def give_up_if_hopeless(state: Record, model: Record) -> None:
 
 
 @kernel
-def start_at(state: Record, position: Vector, sigma: float, misled: bool, step: Record, model: Record) -> None:
+def retract_if_blocked(state: Record, model: Record) -> None:
+    """Find the position anew if the drone has yet to move, and its first ranges turn out to have been blocked.
+
+    Someone often stands by it as it is switched on. Height and biases would keep that error long into the flight.
+    """
+    if not state.rest.untouched or not links.have_cleared(state.links):
+        return
+    heading.keep_best(state)
+    h, state.space.grounded, state.rest.airborne = state.bank.members[0], False, False
+    kalman.reset_vector(h, ANTENNA, geo.read(h.nominal.x, ANTENNA), RETRACTED_SIGMA**2)
+    kalman.reset_state(h, RANGE_BIAS, model.range_bias, model.range_bias_variance)
+    for i in range(state.links.count):
+        link = state.links.pairs[i]
+        link.first = min(link.first, link.recent)
+        if link.state:
+            kalman.reset_state(h, link.state + LINK_BIAS, model.anchor_biases[link.anchor], model.anchor_bias_variance)
+
+
+@kernel
+def start_at(
+    state: Record, position: Vector, sigma: float, height_sigma: float, misled: bool, step: Record, model: Record
+) -> None:
     """Put the antenna at a fix. A filter that was `misled`, not just unsure, has learnt from wrong ranges."""
     accused = links.judge_afresh(state, position, misled, model)
     relapse = misled and state.run.stamp - state.run.last_jump < RELAPSE
@@ -94,6 +115,7 @@ def start_at(state: Record, position: Vector, sigma: float, misled: bool, step: 
         heading.adopt_statement(state, state.bank.members[0])
     for k in range(state.bank.count):
         kalman.reset_vector(state.bank.members[k], ANTENNA, position, sigma * sigma)
+        kalman.reset_state(state.bank.members[k], ANTENNA + 2, position[2], height_sigma * height_sigma)
         kalman.reset_vector(state.bank.members[k], VELOCITY, geo.ZERO, VELOCITY_SIGMA**2)
     state.run.started, state.fixes.outvoted = True, 0
     state.height.aid.anchored = state.pressure.anchored = state.rest.standing = False
@@ -142,6 +164,7 @@ def _level(h: Record, step: Record) -> None:
     """Take roll and pitch from the accelerometer, and leave the heading open."""
     nominal = h.nominal
     geo.write_quaternion(nominal.orientation, geo.levelled(geo.vector(step.mean_accel)))
+    geo.write(nominal.carried_up, 0, geo.matrix(geo.quaternion(nominal.orientation))[2])
     kalman.reset_vector(h, ATTITUDE, geo.ZERO, TILT_SIGMA**2)
     kalman.reset_state(h, HEADING, 0.0, heading.UNKNOWN_VARIANCE)
     kalman.reset_vector(h, ACCEL_BIAS, geo.ZERO, ACCEL_BIAS_SIGMA**2)
@@ -163,6 +186,6 @@ def notice_jump(state: Record) -> None:
     if not state.heading.claimed or state.run.reset_age == 0.0:
         return
     if abs(best.pending_turn) > heading.JUMP:
-        announce(state.run, Reset.HEADING)
+        announce(state.run, Reset.HEADING, state.heading.known)
     elif geo.norm(geo.subtract(heading.imu_position(best), geo.vector(state.run.marked_position))) > JUMP:
         announce(state.run, Reset.POSITION)

@@ -38,6 +38,7 @@ def test_the_demo_finds_the_calibration_and_ends_by_itself(network, tmp_path):
         changes = [(float(row["t"]), row["ready"]) for row in csv.DictReader(file)]
     ready_from = next(stamp for stamp, ready in changes if ready == "1")
     assert ready_from - changes[0][0] < 6 and all(ready == "1" for stamp, ready in changes if stamp >= ready_from)
+    assert "rest after landing" in summary["readiness"]["answer"]
     assert set(summary["aids"]) == {"height", "pressure", "magnetic"}
     assert true_row.split() == ["true", "values", "20.0", "-10.0", "15.0", "30.0"]
 

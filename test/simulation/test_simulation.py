@@ -66,12 +66,12 @@ def test_the_demo_hovers_then_translates_then_rotates():
     assert (rotate.angular_velocity.std(axis=0) > 0.2).all()
 
 
-@pytest.mark.parametrize("duration", [17.0, 25.0, 60.0, 203.0])
+@pytest.mark.parametrize("duration", [21.0, 25.0, 60.0, 203.0])
 def test_a_sortie_of_any_length_leaves_the_floor_and_returns_to_it(duration):
     scenario = Scenario("sortie", duration=duration, floor=-0.5)
     before, aloft, after = (
         true_motion(scenario, np.linspace(*span, 500))
-        for span in [(0, 6), (10, duration - 6), (duration - 2, duration)]
+        for span in [(0, 6), (10, duration - 10), (duration - 6, duration)]
     )
     for resting in (before, after):
         assert resting.position[:, 2] == pytest.approx(-0.35)

@@ -23,7 +23,7 @@ SORTIE = "sortie"
 TAKES_OFF, TURNS_LIVELY, CALMS_DOWN = 1.5, 8.5, 33.0  # s on the flight's clock
 MOVE = 4.0  # s for the take-off, a leg or the landing
 LEG_PERIOD = 5.0  # s, with the pause at the corner
-LANDED = 2.0  # s on the floor at the end
+LANDED = 6.0  # s on the floor at the end; the filter and the judge take some of them to see the landing
 CORNERS = np.array([(0.0, 0.0), (2.0, 0.0), (2.0, 2.0), (0.0, 2.0)])  # m
 SWAY = 0.03  # m; no real hover is still
 

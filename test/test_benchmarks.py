@@ -43,7 +43,7 @@ def test_a_real_rangefinder_helps(shared, name):
     [
         ("iasl_hw1", False),
         ("iasl_hw3", True),
-        pytest.param("iasl_hw1", True, marks=pytest.mark.xfail(reason="the field is believed, and doubles the error")),
+        ("iasl_hw1", True),
     ],
 )
 def test_a_disturbed_magnetometer_does_no_harm(shared, name, stated):

@@ -61,9 +61,9 @@ def test_an_unsafe_warning_that_the_table_lacks_counts_against_everything(monkey
 
 def test_a_fading_heading_is_announced_early_and_never_stops_the_position():
     story = Story.flying()
-    assert story.run(1, heading=0.19) == 1 and not story.gate.advice
-    assert story.run(1, heading=0.22) == 1 and story.vouched == ALL
-    assert "is fading (sigma 0.22 rad)" in story.gate.advice and "sideways" in story.gate.advice
+    assert story.run(1, heading=0.16) == 1 and not story.gate.advice
+    assert story.run(1, heading=0.19) == 1 and story.vouched == ALL
+    assert "is fading (sigma 0.19 rad)" in story.gate.advice and "sideways" in story.gate.advice
     assert story.run(30, **LOST) == 1 and story.vouched == {"horizontal", "height"}
     assert "no longer vouched for" in story.gate.advice
     assert story.pose["pose_covariance"][5, 5] == pytest.approx(0.36) and story.feed.quality == 71
@@ -96,7 +96,7 @@ def test_strictness_returns_only_well_after_touchdown():
 
 def test_a_sigma_that_wavers_about_its_limit_changes_the_flag_once():
     story = Story.flying()
-    for sigma in (0.36, 0.33) * 3:
+    for sigma in (0.46, 0.33) * 3:
         assert story.run(1, height=sigma) == 0
     assert story.run(1, height=0.3) > 0 and story.gate.openings == 2
 

@@ -1,4 +1,5 @@
 import array
+import math
 import subprocess
 import sys
 from dataclasses import replace
@@ -35,7 +36,7 @@ def test_every_default_is_declared_and_within_its_own_range():
     assert repr(defaults) == repr(flatten(Settings())) == repr(flatten(settings_from_flat(defaults)))
     for name, _, default, spec in declarations():
         assert spec.description, name
-        assert not isinstance(default, float) or not (default < spec.low or default > spec.high), name
+        assert not (isinstance(default, float) and math.isfinite(default)) or spec.low <= default <= spec.high, name
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

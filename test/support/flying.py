@@ -8,8 +8,11 @@ from scipy.spatial.transform import Rotation
 
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.estimation import Estimator
-from uwb_imu_fusion.samples import ImuSample
+from uwb_imu_fusion.samples import AidSample, ImuSample
+from uwb_imu_fusion.settings.files import settings_from_flat
 from uwb_imu_fusion.simulation import simulate
+
+CEILING_ANCHORS = {str(k): (x, y, 2.6) for k, (x, y) in enumerate([(-4, -4), (4, -4), (4, 4), (-4, 4)])}
 
 
 class Flown(NamedTuple):
@@ -29,12 +32,17 @@ class Flown(NamedTuple):
 
 def run(recording, settings=None):
     estimator = Estimator(recording.anchors, settings)
-    track = estimator.add_tables(recording.imu, recording.ranges)
+    track = estimator.add_tables(recording.imu, recording.ranges, recording.aids)
     return Flown(recording, track, estimator.estimate())
 
 
 def fly(scenario, settings=None):
     return run(simulate(scenario), settings)
+
+
+def stated(yaw, more=None):
+    """Settings with a heading that was taken by eye."""
+    return settings_from_flat({"initial_heading.yaw": yaw, "initial_heading.sigma": 0.1} | (more or {}))
 
 
 def changed(settings, **sections):
@@ -61,7 +69,9 @@ def feed(estimator, arrivals):
     """Give (arrival time, sample) pairs to the estimator in order; returns the motions."""
     motions = []
     for _, sample in sorted(arrivals, key=lambda pair: (pair[0], isinstance(pair[1], ImuSample))):
-        if not isinstance(sample, ImuSample):
+        if isinstance(sample, AidSample):
+            estimator.add_aid(sample)
+        elif not isinstance(sample, ImuSample):
             estimator.add_range(sample)
         elif (motion := estimator.add_imu(sample)) is not None:
             motions.append(motion.copy())

@@ -43,6 +43,7 @@ def take_imu_step(state: Record, before: Record, step: Record, model: Record, sc
     if tick:
         space.take(state, model, scratch)
         startup.retract_if_blocked(state, model)
+    rest.carry_height(state, model)
     startup.notice_jump(state)
 
     # Let the hypotheses compete.

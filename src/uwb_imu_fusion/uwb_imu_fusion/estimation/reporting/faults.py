@@ -10,7 +10,6 @@ from uwb_imu_fusion.estimation.core.compiled import Record
 from uwb_imu_fusion.estimation.core.run import Reset
 from uwb_imu_fusion.estimation.inertial.imu_signal import MAX_IMU_RATE, Flaw
 from uwb_imu_fusion.estimation.reporting import aids
-from uwb_imu_fusion.estimation.sources.space import OUTSIDE_TICKS
 from uwb_imu_fusion.estimation.timing import intake
 from uwb_imu_fusion.estimation.timing.intake import Drop
 from uwb_imu_fusion.estimation.timing.timeline import MAX_LATENESS, OFFSET_REACH
@@ -63,7 +62,7 @@ def name_faults(engine: Record, estimate: Estimate) -> dict[str, str]:
             *_agreement(engine, estimate),
             *_coverage(engine, state, estimate),
             *_mirror(state, estimate),
-            *_space(engine, estimate),
+            *_space(engine),
             *aids.faults(engine, estimate.aids),
             *_anchors(engine, estimate),
             *_misplaced(state, estimate),
@@ -165,13 +164,15 @@ def _mirror(state: Record, estimate: Estimate) -> Faults:
         )
 
 
-def _space(engine: Record, estimate: Estimate) -> Faults:
-    if engine["line"]["state"]["space"]["outside"] >= OUTSIDE_TICKS and estimate.phase is not Phase.WAITING:
-        z = estimate.position.value[2]
-        where = "below space.floor" if z < engine["line"]["model"]["floor"] else "above space.ceiling"
+def _space(engine: Record) -> Faults:
+    space, model = engine["line"]["state"]["space"], engine["line"]["model"]
+    if space["refuted"]:
+        z = space["refuted_at"]
+        where = "below space.floor" if z - model["floor"] < model["ceiling"] - z else "above space.ceiling"
         yield (
             "outside_space",
-            f"the ranges put the drone at z = {z:.2f} m, {where}; check that and the anchors' heights",
+            f"the ranges have put the drone at z = {z:.2f} m, {where}, so the space is ignored; "
+            "check it and the anchors' heights",
         )
 
 

@@ -18,16 +18,17 @@ from uwb_imu_fusion.estimation.core.state import (
 )
 from uwb_imu_fusion.samples import Array
 
-SHORT_ARM, SHORT_ODDS = 0.09, 10.0  # m on each axis, and the odds that an arm is of that kind
+SHORT_ARM, SHORT_ODDS = 0.055, 2.0  # m on each axis, and the odds that an arm is of that kind
+NEGLIGIBLE = 1e-3
 POSITION, ROTATION, BODY_VELOCITY = 0, 3, 6  # rows of the output's Jacobian
 
 
 @kernel
-def favour_short_arm(h: Record, arm: Array, variances: Array) -> None:
-    """Move a copy of the state to its mean under a prior with heavy tails, if the lever arm's prior is zero.
+def favour_short_arm(h: Record, arm: Array, variances: Array, scratch: Record) -> None:
+    """Give a copy of the core the mean and covariance that a prior with heavy tails would, if the arm's is zero.
 
     Most antennas sit near the IMU, and an arm that the flight shows only weakly is mostly range error. The filter keeps
-    its wide prior, so a long arm is found as quickly, and the covariance allows for one.
+    its wide prior, so a long arm is found as quickly.
     """
     if geo.norm(geo.vector(arm)) > 0.0:
         return
@@ -41,10 +42,20 @@ def favour_short_arm(h: Record, arm: Array, variances: Array) -> None:
     narrowing = (variances[0] + short) * (variances[1] + short) * (variances[2] + short)
     narrowing /= geo.dot(rows[0], geo.cross(rows[1], rows[2]))
     odds = SHORT_ODDS * math.sqrt(narrowing) * math.exp(-0.5 * geo.dot(pull, geo.read(x, LEVER_ARM)))
-    pull = geo.scale(pull, -odds / (1.0 + odds))
+    share, shift, links = odds / (1.0 + odds), scratch.gain, scratch.jacobian
+    if share * kalman.trace(h, LEVER_ARM) < NEGLIGIBLE * short:
+        return
     for j in range(CORE):
-        x[j] += geo.dot(geo.read(p[j], LEVER_ARM), pull)
-    kalman.settle(h.nominal, geo.dot(geo.read(p[TIME_OFFSET], LEVER_ARM), pull))
+        shift[j] = -geo.dot(geo.read(p[j], LEVER_ARM), pull)
+        for axis in range(3):
+            links[axis, j] = p[j, LEVER_ARM + axis]
+    for i in range(CORE):
+        a, b, c = geo.scale(geo.solve(rows, (links[0, i], links[1, i], links[2, i])), share)
+        spread = share * (1.0 - share) * shift[i]
+        x[i] += share * shift[i]
+        for j in range(i + 1):
+            p[i, j] = p[j, i] = p[i, j] + spread * shift[j] - a * links[0, j] - b * links[1, j] - c * links[2, j]
+    kalman.settle(h.nominal, share * shift[TIME_OFFSET])
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 Each measures the state only up to an offset of its own, such as the ground's level or the field's bearing. It learns
 that offset from its first reading, which is *anchoring*, and again when several readings in a row miss. So a step in
-the reading moves the offset and not the drone. One that keeps missing is set aside until it agrees again.
+the reading moves the offset and not the drone. One that slides away, or keeps stepping, is set aside until it agrees.
 """
 
 from uwb_imu_fusion.estimation.core import geometry as geo
@@ -13,8 +13,9 @@ from uwb_imu_fusion.estimation.sources import update
 from uwb_imu_fusion.estimation.sources.update import Outcome
 
 MISSES, MISS_TIME = 3, 0.1  # readings in a row, and s, that make a step
+JUMP = 2.5  # sigmas between one innovation and the next
 MEMORY = 5.0  # s
-STEP_PENALTY = 0.08  # added to the disagreement by a step
+STEP_PENALTY, SLIDE_PENALTY = 0.08, 0.4  # added to the disagreement
 SUSPECTED, CLEARED = 0.6, 0.15
 INDEPENDENT = 0.05  # s; faster readings share their errors
 NOISE_READINGS = 30.0
@@ -27,6 +28,8 @@ AID = record_type(
     anchored="?",
     misses="i8",  # in a row
     miss_time="f8",
+    jumped="?",  # they began, or went on, with a step
+    offences="i8",  # how often it has been set aside
     heard="i8",  # readings that were no repeats
     interval="f8",  # s since the reading before
     values=VECTOR,  # the newest reading
@@ -82,27 +85,34 @@ def must_anchor(aid: Record) -> bool:
 
 
 @kernel
+def set_aside(aid: Record) -> None:
+    """Each time, it must agree for longer before it is believed again."""
+    if not aid.status.suspect:
+        aid.offences += 1
+    aid.status.disagreement, aid.status.suspect = 1.0, True
+
+
+@kernel
 def judge(aid: Record, outcome: Outcome, anchoring: bool) -> None:
     """Count a reading by how it fared with the best hypothesis."""
     status, missed = aid.status, update.is_outlier(outcome)
     if anchoring:
-        status.disagreement = min(status.disagreement + STEP_PENALTY * aid.anchored, 1.0)
-        aid.anchored, aid.misses, aid.miss_time = True, 0, 0.0
+        penalty = STEP_PENALTY if aid.jumped else SLIDE_PENALTY  # no surface or door explains a slide
+        status.disagreement = min(status.disagreement + penalty * aid.anchored, 1.0)
+        aid.anchored, aid.jumped, aid.misses, aid.miss_time, status.residual = True, False, 0, 0.0, 0.0
         status.outliers += 1  # it taught only the offset
         return
+    aid.jumped = missed and (aid.jumped or (outcome.innovation - status.residual) ** 2 > JUMP**2 * outcome.variance)
     update.count(status, outcome, outcome.innovation)
     aid.misses, aid.miss_time = (aid.misses + 1, aid.miss_time + aid.interval) if missed else (0, 0.0)
-    status.disagreement += share(min(aid.interval, 0.5), MEMORY) * (missed - status.disagreement)
+    memory = MEMORY * (aid.offences**2 if status.suspect else 1)
+    status.disagreement += share(min(aid.interval, 0.5), memory) * (missed - status.disagreement)
+    if status.disagreement > SUSPECTED:
+        aid.offences += not status.suspect
     status.suspect = status.disagreement > (CLEARED if status.suspect else SUSPECTED)
-
-
-@kernel
-def set_aside(aid: Record) -> None:
-    if aid.anchored:
-        aid.status.disagreement, aid.status.suspect, aid.anchored = 1.0, True, False
 
 
 @kernel
 def forget(aid: Record) -> None:
     """Its states are gone."""
-    aid.state, aid.anchored = 0, False
+    aid.state, aid.anchored, aid.offences = 0, False, int(aid.status.suspect)

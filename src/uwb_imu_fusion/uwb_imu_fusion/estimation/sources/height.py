@@ -8,7 +8,7 @@ import math
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
-from uwb_imu_fusion.estimation.core.state import TIME_OFFSET, VELOCITY, best_of, grow
+from uwb_imu_fusion.estimation.core.state import ACCEL_BIAS, ANTENNA, TIME_OFFSET, VELOCITY, best_of, grow
 from uwb_imu_fusion.estimation.inertial.imu_signal import gate, share
 from uwb_imu_fusion.estimation.sources import aid, space, update
 from uwb_imu_fusion.samples import Vector
@@ -22,9 +22,11 @@ SQUARE = 0.94  # cosine; a beam this near to an axis of the IMU is taken to lie 
 UNEVENNESS, UNEVEN_LENGTH = 0.03, 5.0  # m: the floor's sigma, and the travel over which that changes
 RELIEF_WALK = 0.02  # m per root of the metres travelled over something else
 USUAL_MEMORY = 1.0  # s
+REFEREE, REFEREE_SIGMAS, REFEREE_SHARE = 0.15, 2.5, 0.15  # m and sigmas by which fixes may differ; each one's weight
+MISLED, MISLED_CLIMB, MISLED_BIAS = 0.3, 0.3, 0.1  # m, m/s and m/s^2 that a bad sensor may have done
 SAME_LEVEL = 3.0  # sigmas
 
-RANGEFINDER = record_type(aid=aid.AID, beam=VECTOR, over_ground="?", usual="f8")
+RANGEFINDER = record_type(aid=aid.AID, beam=VECTOR, over_ground="?", usual="f8", doubt="f8")
 
 
 @kernel
@@ -52,7 +54,9 @@ def predict(h: Record, start: int, ground: int, usual: float, ahead: float, mode
 
 
 @kernel
-def _anchor(state: Record, drop: float, ahead: float, noise: float, model: Record, scratch: Record) -> None:
+def _anchor(
+    state: Record, drop: float, ahead: float, noise: float, trusted: bool, model: Record, scratch: Record
+) -> None:
     """Decide what is below: the ground, something on it, or a lower surface, which then becomes the ground."""
     sensor, bank, best = state.height, state.bank, best_of(state.bank)
     new = not state.space.grounded
@@ -65,7 +69,7 @@ def _anchor(state: Record, drop: float, ahead: float, noise: float, model: Recor
     sensor.over_ground = relief * relief < SAME_LEVEL**2 * (kalman.project(best, scratch) + noise)
     if sensor.over_ground:
         return
-    if relief < 0.0:
+    if relief < 0.0 and trusted:
         space.replace_factor(state, 0.0, 0.0, scratch)
         level = best.nominal.x[ground] + relief
         if level > model.floor - SAME_LEVEL * math.sqrt(best.covariance[ground, ground] + space.EDGE_SIGMA**2):
@@ -83,6 +87,29 @@ def _wander(h: Record, sensor: Record, travel: float) -> None:
         kalman.decay_state(h, index, math.exp(-travel / UNEVEN_LENGTH), UNEVENNESS**2)
     else:
         h.covariance[index, index] += RELIEF_WALK**2 * travel
+
+
+@kernel
+def _disown(state: Record) -> None:
+    """Give the height back to the ranges."""
+    for k in range(state.bank.count):
+        p = state.bank.members[k].covariance
+        p[ANTENNA + 2, ANTENNA + 2] += MISLED**2
+        p[VELOCITY + 2, VELOCITY + 2] += MISLED_CLIMB**2
+        for index in range(ACCEL_BIAS, ACCEL_BIAS + 3):
+            p[index, index] += MISLED_BIAS**2
+
+
+@kernel
+def referee(state: Record, miss: float, sigma: float) -> None:
+    """Take how far a fix from the ranges lies above the filter. A sensor can lead both it and the IMU slowly astray."""
+    sensor, limit = state.height, REFEREE + REFEREE_SIGMAS * sigma
+    if sensor.aid.anchored and not sensor.aid.status.suspect:
+        sensor.doubt += REFEREE_SHARE * (min(max(miss / limit, -1.5), 1.5) - sensor.doubt)
+        if abs(sensor.doubt) > 1.0:
+            aid.set_aside(sensor.aid)
+            _disown(state)
+            sensor.doubt, sensor.aid.anchored = 0.0, False
 
 
 @kernel
@@ -106,11 +133,13 @@ def take(state: Record, reading: Record, step: Record, model: Record, scratch: R
     noise = (max(own.noise, (NOISE + NOISE_PER_METRE * distance) ** 2) + slant) * aid.crowding(own)
     anchoring = aid.must_anchor(own) or not state.space.grounded
     travel = aid.travel(own, best_of(bank))
+    was_believed = not own.status.suspect
+    trusted = was_believed and not (anchoring and own.anchored and not own.jumped)
     if anchoring:
         sensor.usual = drop
-        _anchor(state, drop, ahead, noise, model, scratch)
+        _anchor(state, drop, ahead, noise, trusted, model, scratch)
     # Anchoring on a new level teaches nothing else, so even a sensor that is set aside may do that.
-    believe = not own.status.suspect or (anchoring and not sensor.over_ground)
+    believe = trusted or (anchoring and not sensor.over_ground)
     for k in range(bank.count):
         h = bank.members[k]
         _wander(h, sensor, travel)
@@ -119,3 +148,5 @@ def take(state: Record, reading: Record, step: Record, model: Record, scratch: R
         if k == bank.best:
             aid.judge(own, outcome, anchoring)
             sensor.usual += outcome.weight * share(own.interval, USUAL_MEMORY) * (drop - sensor.usual)
+    if was_believed and own.status.suspect:
+        _disown(state)

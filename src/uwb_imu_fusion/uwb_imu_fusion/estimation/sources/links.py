@@ -22,12 +22,12 @@ from uwb_imu_fusion.estimation.sources.update import Outcome
 from uwb_imu_fusion.samples import DRIFT_DISTANCE, DRIFT_TIME, DRIFT_TURN, Vector
 
 OUT_OF_VIEW = 5.0  # s of silence after which a link's states may go to another
-DRIFT_PER_SCATTER = 2.5  # variance of the slow error, for each unit of the innovations' variance
+DRIFT_PER_SCATTER = 2.0  # variance of the slow error, for each unit of the innovations' variance
 FIRST_SCATTER, MAX_SCATTER = 0.1, 0.3  # m
 SCATTER_MEMORY, OUTLIER_MEMORY, SUSPECT_MEMORY = 2.0, 3.0, 2.0  # s
 BLOCKED, BLOCKAGE_MEMORY = 0.25, 0.3  # m and s
 FIRST_RANGES, RECENT_RANGES = 8, 5
-CLEARED_PATH, UNCHANGED = 0.25, 0.15  # m
+CLEARED_PATH, UNCHANGED = 0.2, 0.2  # m
 SUSPECT_RESIDUAL, ACCUSING_RESIDUAL = 0.3, 0.8  # m
 PROBATION, MAX_PROBATION = 10.0, 60.0  # s for each second of short ranges, and at most
 SUSPECTED, CLEARED = 0.7, 0.15  # recent shares of ranges beyond the first
@@ -46,8 +46,8 @@ LINK = record_type(
     outlier_share="f8",
     blockage="f8",  # the share of its last few ranges that were far too long
     ranges="i8",  # so far
-    first="f8",  # m: the mean of the first few of those,
-    recent="f8",  # and of the last few
+    first="f8",  # m: the shortest of the first few of those,
+    recent="f8",  # and the mean of the last few
 )
 
 ANCHOR = record_type(
@@ -121,9 +121,11 @@ def hear(state: Record, reading: Record, model: Record) -> int:
         return -1
     link.interval, link.distance = reading.stamp - link.stamp, reading.values[0]
     link.ranges += 1
-    link.recent += (link.distance - link.recent) / min(link.ranges, RECENT_RANGES)
+    if link.ranges == 1:
+        link.first = link.recent = link.distance
+    link.recent += min(link.distance - link.recent, MAX_SCATTER) / RECENT_RANGES
     if link.ranges <= FIRST_RANGES:
-        link.first += (link.distance - link.first) / link.ranges
+        link.first = min(link.first, link.distance)
     link.stamp = status.stamp = reading.stamp
     return number
 
@@ -199,7 +201,7 @@ def have_cleared(links: Record) -> bool:
             if link.recent > link.first + UNCHANGED:
                 return False
             shortened += link.recent < link.first - CLEARED_PATH
-            unchanged += link.recent > link.first - UNCHANGED
+            unchanged += link.recent > link.first - UNCHANGED / 2
     return shortened > 0 and 2 * unchanged >= shortened
 
 

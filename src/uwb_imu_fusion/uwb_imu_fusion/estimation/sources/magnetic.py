@@ -20,12 +20,13 @@ BEND_SIGMA, BEND_LENGTH = 0.1, 3.0  # rad, and the m of travel over which it cha
 BEARING_WALK, STRENGTH_WALK = 0.006, 0.04  # per root of the metres travelled
 IRON_SIGMA = 0.3
 IRON_WALK, IRON_TURN_WALK = 0.0005, 0.02  # per root second, for the motors' currents; per root radian, for soft iron
-SWAY = 0.1  # rad/s that are no turn
+UNLEARNT, BEND_TURN = 10.0, 1.0  # rad^2 for each rad of turn and unit of the iron's relative variance; rad
+SWAY = 0.07  # rad/s that are no turn
 MOTORS = 0.05  # sigma of the change of the iron at take-off
 NOISE = 0.03  # at least; the tilt's error is in it
-MIN_STRENGTH = 0.1
+MIN_STRENGTH, MAX_SWING = 0.1, 1.0  # of the field; rad that its bearing may move from where it was learnt
 
-MAGNETOMETER = record_type(aid=aid.AID, unit="f8", turns="i8", airborne="?")
+MAGNETOMETER = record_type(aid=aid.AID, unit="f8", bearing="f8", turns="i8", airborne="?")
 
 
 @kernel
@@ -50,8 +51,10 @@ def _anchor(h: Record, start: int, field: Vector, ahead: float) -> None:
 @kernel
 def _wander(h: Record, start: int, dt: float, travel: float, motors: bool) -> None:
     p, turning = h.covariance, max(geo.norm(geo.vector(h.nominal.slow_turn_rate)) - SWAY, 0.0)
-    kalman.decay_state(h, start + BEND, math.exp(-travel / BEND_LENGTH), BEND_SIGMA**2)
-    p[start + BEARING, start + BEARING] += BEARING_WALK**2 * travel
+    kalman.decay_state(h, start + BEND, math.exp(-travel / BEND_LENGTH - turning * dt / BEND_TURN), BEND_SIGMA**2)
+    # Until the iron is learnt, a turn moves the reading in ways that no Jacobian follows.
+    unlearnt = kalman.trace(h, start + IRON) / max(h.nominal.x[start + STRENGTH], MIN_STRENGTH) ** 2
+    p[start + BEARING, start + BEARING] += BEARING_WALK**2 * travel + UNLEARNT * unlearnt * turning * dt
     p[start + STRENGTH, start + STRENGTH] += STRENGTH_WALK**2 * travel
     iron = (IRON_WALK**2 + IRON_TURN_WALK**2 * turning) * dt + motors * MOTORS**2
     for index in range(start + IRON, start + STATES):
@@ -101,3 +104,7 @@ def take(state: Record, reading: Record, model: Record, scratch: Record) -> None
     )
     worse = along if update.is_outlier(along) else across
     aid.judge(own, Outcome(worse.innovation / strength, worse.variance / strength**2, worse.weight, 0.0), anchoring)
+    bearing = h.nominal.x[start + BEARING]
+    sensor.bearing = bearing if anchoring else sensor.bearing
+    if strength == MIN_STRENGTH or abs(bearing - sensor.bearing) > MAX_SWING:  # the field turns with the drone
+        aid.set_aside(own)

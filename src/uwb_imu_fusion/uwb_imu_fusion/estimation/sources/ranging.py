@@ -23,7 +23,7 @@ from uwb_imu_fusion.samples import Array, Vector
 
 # Obstacles only ever lengthen the path, so a long range is more likely an outlier: by the first of these odds, and the
 # second times the link's recent share of long outliers.
-LONG_ODDS, LEARNT_ODDS = 0.05, 2.0
+LONG_ODDS, LEARNT_ODDS = 0.02, 2.0
 # Few anchors cannot outweigh a blocked one. So a range that is over EXCESS m long, as the last ones were, gets more.
 BLOCKED_ODDS, EXCESS, FEW_ANCHORS = 10.0, 0.15, 5
 STATELESS_NOISE = 10.0  # ranges that share one slow error, which counts as white on a link without states

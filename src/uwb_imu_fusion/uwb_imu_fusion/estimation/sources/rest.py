@@ -9,7 +9,7 @@ import math
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
-from uwb_imu_fusion.estimation.core.state import ANTENNA, GYRO_BIAS, VELOCITY, best_of
+from uwb_imu_fusion.estimation.core.state import ANTENNA, GYRO_BIAS, RANGE_BIAS, VELOCITY, best_of
 from uwb_imu_fusion.estimation.inertial.imu_signal import Stillness, gate
 from uwb_imu_fusion.estimation.sources import space, update
 
@@ -25,6 +25,7 @@ REST = record_type(
     airborne="?",
     untouched="?",  # the IMU has felt neither motion nor motors
     was_quiet="?",
+    carried="f8",  # the height that the covariance has followed
     lift="f8",
     pause="i8",
     position=VECTOR,  # the antenna's, where it last stood or the filter started
@@ -70,6 +71,19 @@ def _judge(rest: Record, h: Record, step: Record, variance: float, floor: float)
         if rest.standing:
             geo.write(rest.position, 0, geo.read(h.nominal.x, ANTENNA))
     rest.airborne = not rest.standing and (rest.airborne or stood or moves or away)
+
+
+@kernel
+def carry_height(state: Record, model: Record) -> None:
+    """Keep the height and the common bias as confused as they are, while the estimate moves and the drone does not.
+
+    From another height the anchors are seen at another slope, which would seem to tell the two apart.
+    """
+    rest, z = state.rest, best_of(state.bank).nominal.x[ANTENNA + 2]
+    if rest.standing and model.range_bias_variance > 0.0:
+        for k in range(state.bank.count):
+            kalman.shear(state.bank.members[k], RANGE_BIAS, ANTENNA + 2, state.fixes.nearness * (rest.carried - z))
+    rest.carried = z
 
 
 @kernel

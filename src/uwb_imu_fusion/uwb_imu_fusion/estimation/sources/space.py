@@ -14,9 +14,10 @@ from uwb_imu_fusion.estimation.core.state import ANTENNA, ATTITUDE, LEVER_ARM, T
 from uwb_imu_fusion.estimation.sources import update
 from uwb_imu_fusion.samples import Vector
 
-# What the ground may be, as chance, height above the floor and sigma: the floor; a table or a hand; anything else.
-SURFACES = ((0.85, 0.0, 0.03), (0.147, 0.8, 0.3), (0.003, 1.0, 2.0))
+# What the ground may be, as chance, height above the floor and sigma: the floor, a box, a table, or any.
+SURFACES = ((0.87, 0.0, 0.03), (0.02, 0.35, 0.15), (0.108, 0.8, 0.25), (0.002, 0.8, 1.5))
 LEGS, LEGS_SIGMA = 0.1, 0.07  # m from the ground to the IMU of a drone that stands
+UNMODELLED = 0.1  # m by which real ranges miss the height beyond their sigma, which is no sign of a table
 GROUND_SIGMA = 5.0  # m, before it is measured
 EDGE_SIGMA = 0.05  # m; how well floor and ceiling are stated
 FAR_OUTSIDE, OUTSIDE_MARGIN = 3.0, 0.2  # sigmas and m; beyond both, it is the space or the side that is wrong
@@ -29,6 +30,8 @@ SPACE = record_type(
     precision="f8",  # of the factor that stands for the ground's prior
     pull="f8",  # that factor's mean times its precision
     outside="i8",  # ticks in a row that the drone has been far outside the space
+    refuted="?",  # it has been so for long, and the space is no longer believed
+    refuted_at="f8",  # the antenna's z then
 )
 
 
@@ -96,7 +99,11 @@ def _weigh_ground(state: Record, floor: float, scratch: Record) -> None:
     total, first, second = 1e-12, 0.0, 1e-12 * variance  # moments about that mean; the start stands for a wrong floor
     for chance, height, sigma in SURFACES:
         spread, apart = variance + sigma * sigma, floor + height - mean
-        weight, shift = chance * math.exp(-0.5 * apart * apart / spread) / math.sqrt(spread), apart * variance / spread
+        blurred = spread + UNMODELLED**2
+        weight, shift = (
+            chance * math.exp(-0.5 * apart * apart / blurred) / math.sqrt(blurred),
+            apart * variance / spread,
+        )
         total, first = total + weight, first + weight * shift
         second += weight * (shift * shift + variance * sigma * sigma / spread)
     shift = first / total
@@ -117,7 +124,7 @@ def _confine(h: Record, reach: float, model: Record, scratch: Record) -> bool:
     variance = kalman.project(h, scratch) + EDGE_SIGMA**2
     sigmas = beyond / math.sqrt(variance)
     if sigmas > FAR_OUTSIDE or sigmas < -reach:
-        return bool(beyond > OUTSIDE_MARGIN)
+        return bool(sigmas > FAR_OUTSIDE and beyond > OUTSIDE_MARGIN)
     # The moments of a truncated Gaussian.
     hazard = math.sqrt(2.0 / math.pi) * math.exp(-0.5 * sigmas * sigmas) / math.erfc(sigmas / math.sqrt(2.0))
     _move_to(h, scratch, variance, inward * hazard * math.sqrt(variance), variance * (1.0 - hazard * (hazard - sigmas)))
@@ -128,15 +135,23 @@ def _confine(h: Record, reach: float, model: Record, scratch: Record) -> bool:
 def take(state: Record, model: Record, scratch: Record) -> None:
     """Apply what is known of the space; called a few times a second."""
     space = state.space
+    if space.refuted:
+        return
     if space.grounded and model.floor > -math.inf:
         _weigh_ground(state, model.floor, scratch)
+    # The ground's prior has said all about a drone that stands.
+    reach = NEAR_EDGE if state.rest.airborne else -FAR_OUTSIDE if space.grounded else 0.0
     for k in range(state.bank.count):
-        outside = _confine(state.bank.members[k], NEAR_EDGE * state.rest.airborne, model, scratch)
+        outside = _confine(state.bank.members[k], reach, model, scratch)
         if k == state.bank.best:
             space.outside = space.outside + 1 if outside else 0
+    if space.outside >= OUTSIDE_TICKS:
+        space.refuted, space.outside, space.refuted_at = True, 0, best_of(state.bank).nominal.x[ANTENNA + 2]
+        if space.grounded:
+            replace_factor(state, 0.0, 0.0, scratch)
 
 
 @kernel
 def forget(space: Record) -> None:
     """Its state is gone."""
-    space.ground, space.grounded, space.outside = 0, False, 0
+    space.ground, space.grounded, space.outside, space.refuted = 0, False, 0, False

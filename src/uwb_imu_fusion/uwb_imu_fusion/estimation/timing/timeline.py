@@ -170,7 +170,9 @@ def look_ahead(line: Record, motion: Record) -> bool:
         kalman.copy_hypothesis(line.ahead, best_of(state.bank), CORE)
         tag = state.bank.sole_tag
         if tag >= 0:
-            output.favour_short_arm(line.ahead, line.model.lever_arms[tag], line.model.lever_arm_variances[tag])
+            output.favour_short_arm(
+                line.ahead, line.model.lever_arms[tag], line.model.lever_arm_variances[tag], line.scratch
+            )
         line.ahead_step = state.next_step
     while line.ahead_step < line.step_count:
         before, step = line.steps[(line.ahead_step - 1) % CAPACITY], line.steps[line.ahead_step % CAPACITY]

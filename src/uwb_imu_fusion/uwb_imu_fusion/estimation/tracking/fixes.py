@@ -4,6 +4,7 @@ import math
 
 from uwb_imu_fusion.estimation.checks import cross_check, swaps
 from uwb_imu_fusion.estimation.checks.multilateration import (
+    AGREEMENT,
     MIRROR_MARGIN,
     common_plane,
     height_dilution,
@@ -16,6 +17,7 @@ from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import Record, kernel, outline, record_type
 from uwb_imu_fusion.estimation.core.state import ANTENNA, RANGE_BIAS, best_of
+from uwb_imu_fusion.estimation.sources import height
 from uwb_imu_fusion.estimation.tracking import side, startup
 
 LISTEN = 0.3  # s of both sensors before the first fix
@@ -26,14 +28,19 @@ LOST_SIGMA = 3.0  # m; beyond this a range cannot be linearised
 FIX_SIGMA, SIGMA_PER_AGE = 0.5, 0.2  # m and m/s
 OUTVOTED = 0.22  # share of the anchors by which a fix must fit better than the filter
 SHORT, BLOCKED = 0.3, 0.5  # outliers' worth of short ranges; share of the anchors
+HEALTHY, CALM = 0.12, 5.0  # share of the anchors that a sound filter misses by, and s since it last jumped
+BIAS_SHARE, SCATTER_SHARE = 0.3, 0.1  # of each tick
 MAX_DILUTION = 4.0  # of the height of a fix that can be compared with the IMU
-FLOOR_START, FLOOR_FIT, FLOOR_SIGMA = 0.25, 0.3, 1.0  # m above the floor; share of the anchors; m
+FLOOR_START, FLOOR_FIT, FLOOR_SIGMA = 0.25, 0.3, 1.5  # m above the floor; share of the anchors; m
 OUTVOTED_TICKS = 4  # and for how many ticks of the cross-check
 
 FIXES = record_type(
     failures="i8",  # in a row
     last_attempt="f8",
     first_heard="f8",
+    nearness="f8",  # 1/m: the mean inverse of the newest ranges
+    bias="f8",  # m: the common one, as the filter had it while it fitted the ranges
+    scatter="f8",  # m^2, of the ranges about their fixes
     heard="i8",  # anchors that gave a range for the last vote
     outvoted="i8",  # rises while the ranges agree with each other and not with the filter
 )
@@ -47,7 +54,7 @@ def is_lost(state: Record) -> bool:
 @kernel
 def _gather(state: Record, now: float, max_age: float, model: Record, spheres: Record) -> tuple[float, float]:
     """Collect each anchor's newest range, if young enough; returns the oldest one's age and the filter's misfit."""
-    oldest, short, long = 0.0, 0.0, 0.0
+    oldest = short = long = nearness = 0.0
     spheres.count = 0
     for i in range(state.links.count):
         link = state.links.pairs[i]
@@ -55,10 +62,12 @@ def _gather(state: Record, now: float, max_age: float, model: Record, spheres: R
         if now - link.stamp <= max_age and link.stamp == status.stamp:
             geo.write(spheres.centres[spheres.count], 0, geo.vector(model.anchors[link.anchor]))
             spheres.anchors[spheres.count] = link.anchor
-            spheres.radii[spheres.count] = link.distance - best_of(state.bank).nominal.x[RANGE_BIAS]
+            spheres.radii[spheres.count] = link.distance - state.fixes.bias
             spheres.count += 1
+            nearness += 1.0 / max(link.distance, 1.0)
             oldest = max(oldest, now - link.stamp)
             short, long = short + robust_cost(min(status.residual, 0.0)), long + robust_cost(max(status.residual, 0.0))
+    state.fixes.nearness = nearness / max(spheres.count, 1)
     # Obstacles explain a few long ranges. A filter that is wrong meets short ones too, or only long ones.
     return oldest, short + (long if short > SHORT or long > BLOCKED * spheres.count else 0.0)
 
@@ -72,6 +81,7 @@ def _is_supported(spheres: Record, cost: float, impatient: bool) -> bool:
 @kernel
 def take_vote(state: Record, now: float, model: Record, spheres: Record) -> None:
     """Follow the ranges without the filter, for the checks and to notice when they outvote the filter."""
+    fixes = state.fixes
     oldest, filter_cost = _gather(state, now, FRESH, model, spheres)
     position, cost, state.fixes.heard = geo.vector(state.check.position), math.inf, spheres.count
     antenna = geo.read(best_of(state.bank).nominal.x, ANTENNA)
@@ -84,7 +94,21 @@ def take_vote(state: Record, now: float, model: Record, spheres: Record) -> None
             near = refine(spheres, antenna, 3)
             if misfit(spheres, near) < cost + MIRROR_MARGIN:
                 position, cost = near, misfit(spheres, near)
-    upright = spheres.count >= 4 and height_dilution(spheres, position) < MAX_DILUTION
+    dilution = height_dilution(spheres, position) if spheres.count >= 4 else math.inf
+    if state.run.started and spheres.count >= 4:  # a fix far off the plane may be noise, with a fine dilution
+        dilution = max(dilution, height_dilution(spheres, antenna))
+    upright = dilution < MAX_DILUTION
+    if upright and cost < OUTVOTED * spheres.count:
+        fixes.scatter += SCATTER_SHARE * (AGREEMENT**2 * cost / (spheres.count - 3) - fixes.scatter)
+        height.referee(state, position[2] - antenna[2], dilution * math.sqrt(model.drift_variance + fixes.scatter))
+    if (
+        spheres.count >= 4
+        and filter_cost < HEALTHY * spheres.count
+        and state.run.reset_age > CALM * (state.run.unrest > 0.5)
+    ):
+        fixes.bias += BIAS_SHARE * (best_of(state.bank).nominal.x[RANGE_BIAS] - fixes.bias)
+    if state.rest.untouched:  # whatever the fixes did so far, it was no motion
+        cross_check.forget(state.check)
     cross_check.tick(state.check, position, cost < 0.5 * spheres.count, upright, state.run.offset + oldest / 2)
     swaps.weigh(state.swaps, spheres, position, cost)
     outvoted = _is_supported(spheres, cost, False) and filter_cost > cost + OUTVOTED * spheres.count

@@ -48,6 +48,7 @@ def clear(state: Record, model: Record, cause: Reset) -> None:
     stop(state, cause)
     cross_check.forget(state.check)
     swaps.forget(state.swaps)
+    state.fixes.bias = model.range_bias
     links.forget(state.links, model)
     space.forget(state.space)
     for sensor in (state.height.aid, state.pressure, state.magnetic.aid):
@@ -84,9 +85,11 @@ def retract_if_blocked(state: Record, model: Record) -> None:
     if not state.rest.untouched or not links.have_cleared(state.links):
         return
     heading.keep_best(state)
-    h, state.space.grounded, state.rest.airborne = state.bank.members[0], False, False
+    h = state.bank.members[0]
+    state.space.grounded = state.space.refuted = state.rest.airborne = False
     kalman.reset_vector(h, ANTENNA, geo.read(h.nominal.x, ANTENNA), RETRACTED_SIGMA**2)
     kalman.reset_state(h, RANGE_BIAS, model.range_bias, model.range_bias_variance)
+    state.fixes.bias = model.range_bias
     for i in range(state.links.count):
         link = state.links.pairs[i]
         link.first = min(link.first, link.recent)
@@ -106,7 +109,8 @@ def start_at(
         state.space.grounded = False
     if accused or relapse:
         _doubt_calibration(state, model)
-    if relapse or best_of(state.bank).covariance[ATTITUDE, ATTITUDE] > TILT_SIGMA**2:
+    # Ranges can hardly have spoilt the attitude of a drone that has not moved, and its stated heading is precious.
+    if (relapse and not state.rest.untouched) or best_of(state.bank).covariance[ATTITUDE, ATTITUDE] > TILT_SIGMA**2:
         stop(state, Reset.POSITION)
     announce(state.run, Reset.POSITION)
     if not state.run.started:
@@ -119,7 +123,7 @@ def start_at(
         kalman.reset_vector(state.bank.members[k], VELOCITY, geo.ZERO, VELOCITY_SIGMA**2)
     state.run.started, state.fixes.outvoted = True, 0
     state.height.aid.anchored = state.pressure.anchored = state.rest.standing = False
-    state.space.outside = 0
+    state.space.outside, state.rest.carried = 0, position[2]
     if not state.rest.airborne:
         geo.write(state.rest.position, 0, position)
     state.links.last_used = state.run.last_jump = state.run.stamp

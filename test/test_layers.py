@@ -13,8 +13,8 @@ ROOT = Path(uwb_imu_fusion.__file__).parent
 LAYERS = [
     "errors samples",
     "estimate rotations textfiles",
-    "devices",
     "settings",
+    "devices",
     "estimation observability recordings transforms",
     "autopilot report simulation",
     "results",

@@ -12,7 +12,7 @@ from support.cables import TIMEOUT, Cable
 from uwb_imu_fusion.autopilot.connection import autopilot_address, shares_imu_link
 from uwb_imu_fusion.autopilot.feed import REPORT
 from uwb_imu_fusion.autopilot.sender import Sender
-from uwb_imu_fusion.devices.mavlink_link import MavlinkLink
+from uwb_imu_fusion.devices.link.mavlink_link import MavlinkLink
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.settings.files import settings_from_flat
 

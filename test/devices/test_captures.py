@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from support.cables import decode, decoder_of, in_pieces
 from support.device_bytes import ACCEL, FRD, GYRO, G, xsens
-from uwb_imu_fusion.devices.stamping import Stamper
+from uwb_imu_fusion.devices.link.stamping import Stamper
 
 DEVICE_OF = {"vn100": "vectornav", "arduino_dw1000": "arduino-dw1000"}
 ENU_FROM_NED = Rotation.from_matrix([[0, 1, 0], [1, 0, 0], [0, 0, -1]])

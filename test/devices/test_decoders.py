@@ -15,7 +15,7 @@ from support import device_bytes as send
 from support.cables import decode, decoder_of, in_pieces
 from support.device_bytes import ACCEL, GYRO, mavlink
 from uwb_imu_fusion.devices.diagnosis import recognise
-from uwb_imu_fusion.devices.registry import DEVICES
+from uwb_imu_fusion.settings.hardware import DEVICES
 
 IMU_FORMATS = {
     **{name: (name, encode(5.0, ACCEL, GYRO), 5.0) for name, encode in send.IMUS.items()},

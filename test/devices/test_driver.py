@@ -14,7 +14,7 @@ from support.cables import Cable, run_until
 from support.device_bytes import ACCEL, GYRO, mavlink
 from uwb_imu_fusion.devices import driver as driver_module
 from uwb_imu_fusion.devices.driver import Driver
-from uwb_imu_fusion.devices.ports import Address
+from uwb_imu_fusion.devices.link.ports import Address
 from uwb_imu_fusion.errors import InputError
 
 NOBODY = 65534

@@ -8,7 +8,7 @@ from support import device_bytes as send
 from support.cables import decoder_of
 from support.device_bytes import ACCEL, GYRO
 from uwb_imu_fusion.devices.decoder import Reading
-from uwb_imu_fusion.devices.stamping import Stamper, file_stamps
+from uwb_imu_fusion.devices.link.stamping import Stamper, file_stamps
 
 BAUD = 921600
 # Each with the time at which its counter wraps.

@@ -5,7 +5,7 @@ import os
 import time
 import tty
 
-from uwb_imu_fusion.devices.registry import DEVICES, load
+from uwb_imu_fusion.devices.registry import decoder_class
 
 TIMEOUT = 120.0  # s
 
@@ -53,7 +53,7 @@ def run_until(driver, condition, each_step=lambda: None):
 
 
 def decoder_of(device, *wishes):
-    return load(DEVICES[device].decoder)(*wishes)
+    return decoder_class(device)(*wishes)
 
 
 def decode(device, *pieces):

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from uwb_imu_fusion.devices.ports import Address
-from uwb_imu_fusion.devices.registry import DEVICES
+from uwb_imu_fusion.devices.link.ports import Address
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.settings import Settings
+from uwb_imu_fusion.settings.hardware import DEVICES
 
 
 def autopilot_address(settings: Settings, usual_baud: int = DEVICES["mavlink"].baud) -> Address:

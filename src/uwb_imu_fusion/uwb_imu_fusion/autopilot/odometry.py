@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from uwb_imu_fusion.autopilot.feed import FAILED
-from uwb_imu_fusion.devices.axes import flu_in_enu
-from uwb_imu_fusion.devices.mavlink_frames import dialect
+from uwb_imu_fusion.devices.imus.axes import flu_in_enu
+from uwb_imu_fusion.devices.link.mavlink_frames import dialect
 
 SIZE = 245  # bytes on the wire
 

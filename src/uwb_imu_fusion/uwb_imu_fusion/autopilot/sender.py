@@ -12,8 +12,8 @@ from uwb_imu_fusion.autopilot.feed import FAILED
 from uwb_imu_fusion.autopilot.timing import Timing
 from uwb_imu_fusion.devices.decoder import BITS_PER_BYTE
 from uwb_imu_fusion.devices.driver import Status
-from uwb_imu_fusion.devices.mavlink_frames import dialect
-from uwb_imu_fusion.devices.mavlink_link import MavlinkLink
+from uwb_imu_fusion.devices.link.mavlink_frames import dialect
+from uwb_imu_fusion.devices.link.mavlink_link import MavlinkLink
 from uwb_imu_fusion.settings import Settings
 
 WIRE_SHARE = 0.9  # of a serial link; the rest is for heartbeats and time synchronisation

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from uwb_imu_fusion.devices.registry import DEVICES
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.settings.hardware import DEVICES
 
 if TYPE_CHECKING:
     from uwb_imu_fusion.devices.driver import Driver, Samples

@@ -11,10 +11,11 @@ from typing import NamedTuple
 from uwb_imu_fusion.devices.decoder import Decoder
 from uwb_imu_fusion.devices.diagnosis import explain
 from uwb_imu_fusion.devices.driver import Samples, aids_of, samples_of
-from uwb_imu_fusion.devices.registry import DEVICES, load
-from uwb_imu_fusion.devices.stamping import file_stamps
+from uwb_imu_fusion.devices.link.stamping import file_stamps
+from uwb_imu_fusion.devices.registry import decoder_class
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.samples import Anchors
+from uwb_imu_fusion.settings.hardware import DEVICES
 
 ASSUMED_RATES = {"uwb": 10.0, "imu": 100.0}  # Hz
 DIAGNOSED = 1 << 15  # bytes
@@ -29,7 +30,7 @@ class Capture(NamedTuple):
 def decode_capture(data: bytes, device: str, name: str, rate: float | None = None, tag: str = "") -> Capture:
     """Stamps are the device's own; without those, samples are 1 / `rate` apart. Raises InputError if there are none."""
     data = _raw(data)
-    decoder: Decoder = load(DEVICES[device].decoder)()
+    decoder: Decoder = decoder_class(device)()
     everything = decoder.feed(data) + decoder.finish()
     readings = [reading for reading in everything if samples_of(reading, 0.0, tag)]
     if not data.strip():

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from uwb_imu_fusion.devices.registry import DEVICES, load
+from uwb_imu_fusion.devices.registry import decoder_class
+from uwb_imu_fusion.settings.hardware import DEVICES
 
 MIN_BYTES = 64  # fewer may be a greeting or a glitch
 MIN_FRAMES = 2  # one frame with an 8-bit checksum can be chance
@@ -13,8 +14,8 @@ _TEXT = bytes(range(32, 127)) + b"\t\r\n"
 def recognise(data: bytes, other_than: str) -> str | None:
     """The device that sends such bytes, if there is one."""
     frames = {}
-    for name, device in DEVICES.items():
-        decoder = load(device.decoder)()
+    for name in DEVICES:
+        decoder = decoder_class(name)()
         decoder.feed(data)
         decoder.finish()
         if name != other_than and decoder.frames >= max(MIN_FRAMES, decoder.failures):

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 from uwb_imu_fusion.devices import diagnosis
 from uwb_imu_fusion.devices.decoder import Decoder, Reading, Wishes
-from uwb_imu_fusion.devices.link import Link
-from uwb_imu_fusion.devices.ports import Address
-from uwb_imu_fusion.devices.registry import DEVICES, load
-from uwb_imu_fusion.devices.stamping import Stamper
+from uwb_imu_fusion.devices.link.connection import Link
+from uwb_imu_fusion.devices.link.ports import Address
+from uwb_imu_fusion.devices.link.stamping import Stamper
+from uwb_imu_fusion.devices.registry import decoder_class, link_class
 from uwb_imu_fusion.samples import DEFAULT_TAG, AidSample, Anchors, ImuSample, Range, Vector
+from uwb_imu_fusion.settings.hardware import DEVICES
 
 SILENCE = 2.0  # s without a sample before the cause is named
 MAX_CORRUPT = 0.05  # share of frames
@@ -58,8 +59,8 @@ class Driver:
     ) -> None:
         entry = DEVICES[device]
         address = Address.parse(port, baud or entry.baud)
-        make_decoder = partial(load(entry.decoder), Wishes(address.baud, rate, ask_for_anchors))
-        self.link: Link[Decoder] = load(entry.link)(address, make_decoder)
+        make_decoder = partial(decoder_class(device), Wishes(address.baud, rate, ask_for_anchors))
+        self.link: Link[Decoder] = link_class(device)(address, make_decoder)
         self.anchors: Anchors = {}  # as the radio reports them; a new object after each change
         self._device, self._latency, self._tag = device, latency, tag
         self._follows_first_tag, self._other_tag = not tag, ""

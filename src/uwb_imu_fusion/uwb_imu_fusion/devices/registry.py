@@ -1,37 +1,26 @@
-"""Every supported device. Adding one takes a module with a Decoder, and a line here."""
+"""The classes that serve a device, found by its name and imported only when needed."""
 
 from __future__ import annotations
 
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any
+
+from uwb_imu_fusion.devices.decoder import Decoder
+from uwb_imu_fusion.devices.link.connection import Link
+from uwb_imu_fusion.devices.link.mavlink_frames import MavlinkFrames
+from uwb_imu_fusion.devices.link.mavlink_link import MavlinkLink
+from uwb_imu_fusion.settings.hardware import DEVICES
+
+FOLDERS = {"uwb": "radios", "imu": "imus"}
 
 
-class Device(NamedTuple):
-    kind: str  # "uwb" or "imu"
-    decoder: str  # module.Class in this package; imported only when needed
-    baud: int  # the usual rate
-    reports_anchors: bool = False
-    link: str = "link.Link"
+def decoder_class(device: str) -> type[Decoder]:
+    """The one Decoder that the device's file defines."""
+    module = import_module(f"{__package__}.{FOLDERS[DEVICES[device].kind]}.{device.replace('-', '_')}")
+    own = (each for each in vars(module).values() if isinstance(each, type) and each.__module__ == module.__name__)
+    (found,) = (each for each in own if issubclass(each, Decoder))
+    return found
 
 
-DEVICES = {
-    "dwm1001": Device("uwb", "dwm1001.Dwm1001Decoder", 115200, reports_anchors=True),
-    "linktrack": Device("uwb", "linktrack.LinkTrackDecoder", 921600, reports_anchors=True),
-    "trek1000": Device("uwb", "trek1000.Trek1000Decoder", 115200),
-    "arduino-dw1000": Device("uwb", "arduino_dw1000.ArduinoDecoder", 115200),
-    "witmotion": Device("imu", "witmotion.WitMotionDecoder", 9600),
-    "xsens": Device("imu", "xsens.XsensDecoder", 115200),
-    "vectornav": Device("imu", "vectornav.VectorNavDecoder", 115200),
-    "hipnuc": Device("imu", "hipnuc.HipnucDecoder", 115200),
-    "mavlink": Device("imu", "mavlink.MavlinkDecoder", 921600, link="mavlink_link.MavlinkLink"),
-}
-
-
-def names(kind: str) -> tuple[str, ...]:
-    return tuple(name for name, device in DEVICES.items() if device.kind == kind)
-
-
-def load(path: str) -> Any:
-    """The class that a Device names."""
-    module, name = path.split(".")
-    return getattr(import_module(f"{__package__}.{module}"), name)
+def link_class(device: str) -> type[Link[Any]]:
+    return MavlinkLink if issubclass(decoder_class(device), MavlinkFrames) else Link

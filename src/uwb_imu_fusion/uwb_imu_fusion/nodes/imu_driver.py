@@ -7,7 +7,7 @@ from typing import cast
 from sensor_msgs.msg import Imu
 
 from uwb_imu_fusion.autopilot.connection import shares_imu_link
-from uwb_imu_fusion.devices.mavlink_link import MavlinkLink
+from uwb_imu_fusion.devices.link.mavlink_link import MavlinkLink
 from uwb_imu_fusion.nodes.core import topics
 from uwb_imu_fusion.nodes.core.aids import aid_publishers
 from uwb_imu_fusion.nodes.core.base import Health

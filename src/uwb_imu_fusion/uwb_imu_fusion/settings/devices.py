@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass, field
 
-from uwb_imu_fusion.devices.registry import DEVICES, names
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.settings.declaration import parameter
+from uwb_imu_fusion.settings.hardware import DEVICES, names
 
 ROS_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)  # of a topic or a namespace
 

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from uwb_imu_fusion.devices.driver import Driver
-from uwb_imu_fusion.devices.link import Link
+from uwb_imu_fusion.devices.link.connection import Link
 from uwb_imu_fusion.nodes.core.base import BaseNode, Health
 from uwb_imu_fusion.settings.devices import DriverSettings, check_driver
 

@@ -11,8 +11,7 @@ from enum import Enum, auto
 from pathlib import Path
 
 from uwb_imu_fusion.autopilot.connection import autopilot_address, shares_imu_link
-from uwb_imu_fusion.devices.ports import Address
-from uwb_imu_fusion.devices.registry import DEVICES
+from uwb_imu_fusion.devices.link.ports import Address
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings import load_anchors, load_recording
 from uwb_imu_fusion.recordings.aid_messages import AID_MESSAGES
@@ -20,6 +19,7 @@ from uwb_imu_fusion.recordings.anchor_parameters import anchor_settings, anchors
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.settings.devices import ROS_NAME, check_anchor_source, check_driver
 from uwb_imu_fusion.settings.files import flatten, settings_from_flat
+from uwb_imu_fusion.settings.hardware import DEVICES
 from uwb_imu_fusion.settings.nodes import AnchorSettings
 from uwb_imu_fusion.simulation import Scenario
 from uwb_imu_fusion.simulation.demo import as_a_pilot_states, demo_scenario

@@ -7,7 +7,7 @@ from std_msgs.msg import Bool, UInt8MultiArray
 
 from uwb_imu_fusion.autopilot.feed import REPORT
 from uwb_imu_fusion.autopilot.sender import Sender
-from uwb_imu_fusion.devices.mavlink_link import MavlinkLink
+from uwb_imu_fusion.devices.link.mavlink_link import MavlinkLink
 from uwb_imu_fusion.nodes.core import topics
 from uwb_imu_fusion.nodes.core.base import BaseNode
 from uwb_imu_fusion.nodes.parts.readiness import feed_quality

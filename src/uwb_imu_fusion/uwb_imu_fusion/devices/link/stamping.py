@@ -8,8 +8,8 @@ from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
 
-from uwb_imu_fusion.devices.clock import DeviceClock, unwrapped_step
 from uwb_imu_fusion.devices.decoder import BITS_PER_BYTE, Reading
+from uwb_imu_fusion.devices.link.clock import DeviceClock, unwrapped_step
 
 MIN_STEP = 1e-5  # s between two stamps; a float64 holds today's time to 2e-7 s
 MAX_SQUEEZE = 0.5  # share of its true length to which a step may shrink while the mapping improves

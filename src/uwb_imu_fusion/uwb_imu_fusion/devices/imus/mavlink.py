@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from uwb_imu_fusion.devices.axes import flu_from_frd, flu_in_enu
 from uwb_imu_fusion.devices.decoder import (
     AIR_PRESSURES,
     GAUSS,
@@ -15,7 +14,8 @@ from uwb_imu_fusion.devices.decoder import (
     Wishes,
     inertial,
 )
-from uwb_imu_fusion.devices.mavlink_frames import Autopilot, MavlinkFrames, dialect
+from uwb_imu_fusion.devices.imus.axes import flu_from_frd, flu_in_enu
+from uwb_imu_fusion.devices.link.mavlink_frames import Autopilot, MavlinkFrames, dialect
 from uwb_imu_fusion.rotations import from_angles
 
 HIGHRES, RAW, SCALED = (

@@ -6,7 +6,6 @@ import math
 import re
 import struct
 
-from uwb_imu_fusion.devices.axes import from_scalar_first
 from uwb_imu_fusion.devices.decoder import (
     INCOMPLETE,
     NO_FRAME,
@@ -17,6 +16,7 @@ from uwb_imu_fusion.devices.decoder import (
     Wishes,
     inertial,
 )
+from uwb_imu_fusion.devices.imus.axes import from_scalar_first
 from uwb_imu_fusion.rotations import from_angles
 
 SIZE = 11

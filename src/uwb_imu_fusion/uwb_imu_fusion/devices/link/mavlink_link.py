@@ -9,9 +9,9 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from uwb_imu_fusion.devices.link import Link
-from uwb_imu_fusion.devices.mavlink_frames import MavlinkFrames, dialect
-from uwb_imu_fusion.devices.ports import Address
+from uwb_imu_fusion.devices.link.connection import Link
+from uwb_imu_fusion.devices.link.mavlink_frames import MavlinkFrames, dialect
+from uwb_imu_fusion.devices.link.ports import Address
 
 HEARTBEAT_PERIOD, SYNC_PERIOD = 1.0, 0.25  # s
 MAX_ROUND_TRIP = 0.05  # s

@@ -7,7 +7,6 @@ import re
 import struct
 from binascii import crc_hqx
 
-from uwb_imu_fusion.devices.axes import from_scalar_first
 from uwb_imu_fusion.devices.decoder import (
     INCOMPLETE,
     MILLISECOND_WRAP,
@@ -18,6 +17,7 @@ from uwb_imu_fusion.devices.decoder import (
     Reading,
     inertial,
 )
+from uwb_imu_fusion.devices.imus.axes import from_scalar_first
 
 SYNC, HEADER, MAX_PAYLOAD = b"\x5a\xa5", 6, 512
 HI91 = 0x91

@@ -8,8 +8,8 @@ import struct
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from uwb_imu_fusion.devices.axes import ENU_FROM_NED, ENU_FROM_NWU, from_scalar_first
 from uwb_imu_fusion.devices.decoder import INCOMPLETE, NO_FRAME, Corrupt, Decoder, Reading, Wishes, inertial
+from uwb_imu_fusion.devices.imus.axes import ENU_FROM_NED, ENU_FROM_NWU, from_scalar_first
 from uwb_imu_fusion.rotations import from_angles, product
 
 if TYPE_CHECKING:

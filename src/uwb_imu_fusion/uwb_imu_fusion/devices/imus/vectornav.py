@@ -9,8 +9,8 @@ import struct
 from binascii import crc_hqx
 from functools import lru_cache, reduce
 
-from uwb_imu_fusion.devices.axes import flu_from_frd, flu_in_enu
 from uwb_imu_fusion.devices.decoder import GAUSS, INCOMPLETE, NO_FRAME, Corrupt, Decoder, Reading, Wishes, inertial
+from uwb_imu_fusion.devices.imus.axes import flu_from_frd, flu_in_enu
 from uwb_imu_fusion.rotations import from_angles
 
 SYNC, COMMON_GROUP, HEADER = 0xFA, 0x01, 4

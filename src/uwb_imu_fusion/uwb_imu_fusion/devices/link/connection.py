@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from uwb_imu_fusion.devices.decoder import Decoder, Reading
-from uwb_imu_fusion.devices.ports import WAIT, Address, Port, open_port
+from uwb_imu_fusion.devices.link.ports import WAIT, Address, Port, open_port
 from uwb_imu_fusion.errors import InputError
 
 RETRY = 0.25  # s between attempts to open the port

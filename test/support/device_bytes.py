@@ -110,9 +110,11 @@ def vectornav(time, accel, gyro):
     return b"\xfa" + body + struct.pack(">H", crc_hqx(body, 0))
 
 
-def vectornav_text(accel, gyro, yaw_pitch_roll=None, crc=False, field=ORIGIN):
+def vectornav_text(accel, gyro, attitude=(), crc=False, field=ORIGIN):
+    """The attitude is yaw, pitch and roll in degrees, or a quaternion."""
     values = [*1e4 * FRD * field, *FRD * accel, *FRD * gyro]
-    name, values = ("VNYMR", [*yaw_pitch_roll, *values]) if yaw_pitch_roll else ("VNIMU", [*values, 21, 101])
+    name, values = {0: "VNIMU", 3: "VNYMR", 4: "VNQMR"}[len(attitude)], [*attitude, *values]
+    values += [] if attitude else [21, 101]
     body = ",".join([name, *(f"{value:+.4f}" for value in values)]).encode()
     return b"$%s*%s\r\n" % (body, b"%04X" % crc_hqx(body, 0) if crc else b"%02X" % reduce(int.__xor__, body))
 

@@ -1,4 +1,4 @@
-"""VectorNav VN-100: the sentences $VNYMR and $VNIMU, and binary frames of the common group."""
+"""VectorNav VN-100: the sentences $VNYMR, $VNQMR and $VNIMU, and binary frames of the common group."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from uwb_imu_fusion.rotations import from_angles
 SYNC, COMMON_GROUP, HEADER = 0xFA, 0x01, 4
 FIELD_SIZES = (8, 8, 8, 12, 16, 12, 24, 12, 12, 24, 20, 28, 2, 4, 8)  # by bit of the mask
 TIME, ANGLES, QUATERNION, GYRO, ACCEL, UNCORRECTED, FIELD_AND_PRESSURE = 0, 3, 4, 5, 8, 9, 10
+FIELD_COUNTS = {b"VNYMR": 12, b"VNQMR": 13, b"VNIMU": 11}
 _SENTENCE = re.compile(rb"\$(VN[ -#%-)+-~]{3,250})\*([0-9A-Fa-f]{4}|[0-9A-Fa-f]{2})[\r\n]")
 _SENTENCE_SO_FAR = re.compile(rb"\$[ -#%-~]{0,260}")
 
@@ -27,7 +28,7 @@ PATIENCE = 1.0  # s
 
 class VectorNavDecoder(Decoder):
     START = re.compile(rb"[\xfa$]")
-    NO_SAMPLES = "set imu_driver.rate, or choose $VNYMR, $VNIMU or the common group's acceleration and angular rate"
+    NO_SAMPLES = "set imu_driver.rate, or choose $VNYMR, $VNQMR, $VNIMU or the common group's acceleration and rate"
 
     def __init__(self, wishes: Wishes | None = None) -> None:
         super().__init__(wishes)
@@ -75,7 +76,7 @@ class VectorNavDecoder(Decoder):
         if int(check, 16) != (_xor(body) if len(check) == 2 else crc_hqx(body, 0)):
             raise Corrupt
         name, *fields = body.split(b",")
-        count = {b"VNYMR": 12, b"VNIMU": 11}.get(name)
+        count = FIELD_COUNTS.get(name)
         if count is None:
             return None
         try:
@@ -83,11 +84,12 @@ class VectorNavDecoder(Decoder):
         except (ValueError, IndexError):
             raise Corrupt from None
         self._text = True
-        self.note_field(flu_from_frd(numbers[:3] if name == b"VNIMU" else numbers[3:6]), GAUSS)
         if name == b"VNIMU":
             self.note_pressure(1e3 * numbers[10])
-            return _reading(start, None, numbers[3:9], ())
-        return _reading(start, None, numbers[6:], _attitude(numbers[:3]))
+            numbers = numbers[:9]
+        attitude, field, values = numbers[:-9], numbers[-9:-6], numbers[-6:]
+        self.note_field(flu_from_frd(field), GAUSS)
+        return _reading(start, None, values, _attitude(attitude) if name == b"VNYMR" else attitude)
 
     def request(self, now: float) -> bytes:
         """Switch to binary output. Registers keep what is written only until the next reset, as $VNWNV is not sent."""

@@ -1,13 +1,15 @@
 # For machines without ROS (Linux x86-64, Python 3.10 or later, a C++ compiler). With ROS, use `colcon build`.
 PYTHON ?= python3
 VENV ?= .venv
+# [HOST:]PORT of the demo's live page; 0 takes a free port.
+WEB ?= 0
 BIN := $(VENV)/bin
 INTERFACES := src/uwb_imu_msgs compat/tf2_msgs
 
 .PHONY: demo setup test lint
 
 demo: setup
-	$(BIN)/uwb-imu demo --out out/demo
+	$(BIN)/uwb-imu demo --out out/demo --web $(WEB)
 	@echo "Report: $(CURDIR)/out/demo/report.html"
 
 setup: $(VENV)/.installed

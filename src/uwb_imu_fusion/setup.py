@@ -12,7 +12,7 @@ setup(
     name=NAME,
     version="0.1.0",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed", "report/*.html*"]},
+    package_data={NAME: ["py.typed", "report/*.html*", "nodes/live/static/*"]},
     # `launch` and `config` are links to the top-level folders: colcon cannot install from outside a package.
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),

@@ -8,10 +8,11 @@ from uwb_imu_fusion import nodes
 MAY_IMPORT = {
     "core": set(),
     "messages": set(),
+    "live": set(),
     "graphs": {"core"},
     "parts": {"core", "messages"},
     "playback": {"core", "messages"},
-    ".": {"core", "messages", "parts", "playback"},
+    ".": {"core", "live", "messages", "parts", "playback"},
 }
 
 

@@ -7,7 +7,14 @@ from pathlib import Path
 
 import click
 
-from uwb_imu_fusion.cli.graph_options import mavros_option, namespace_option, rate_option, record_option, rviz_option
+from uwb_imu_fusion.cli.graph_options import (
+    mavros_option,
+    namespace_option,
+    rate_option,
+    record_option,
+    rviz_option,
+    web_option,
+)
 from uwb_imu_fusion.cli.options import anchors_option, config_option, out_option
 
 
@@ -20,6 +27,7 @@ from uwb_imu_fusion.cli.options import anchors_option, config_option, out_option
 @config_option
 @record_option
 @rviz_option
+@web_option
 @namespace_option
 @mavros_option
 def command(
@@ -31,6 +39,7 @@ def command(
     config_files: tuple[Path, ...],
     record: Path | None,
     rviz: bool,
+    web: str,
     namespace: str,
     mavros: bool,
 ) -> int:
@@ -45,5 +54,5 @@ def command(
     settings = load_settings(*config_files)
     if headless:
         settings = replace(settings, output=replace(settings.output, headless=True))
-    options = Options(anchors_file, record, rviz, namespace, mavros)
+    options = Options(anchors_file, record, rviz, namespace, mavros, web)
     return supervise(demo_graph(settings, options, out=out_dir, rate=rate, duration=duration))

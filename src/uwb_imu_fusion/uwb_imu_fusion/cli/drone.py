@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from uwb_imu_fusion.cli.graph_options import mavros_option, namespace_option, record_option, rviz_option
+from uwb_imu_fusion.cli.graph_options import mavros_option, namespace_option, record_option, rviz_option, web_option
 from uwb_imu_fusion.cli.options import anchors_option, config_option
 
 
@@ -23,6 +23,7 @@ from uwb_imu_fusion.cli.options import anchors_option, config_option
 @mavros_option
 @record_option
 @rviz_option
+@web_option
 def command(
     config_files: tuple[Path, ...],
     anchors_file: Path | None,
@@ -31,6 +32,7 @@ def command(
     mavros: bool,
     record: Path | None,
     rviz: bool,
+    web: str,
 ) -> int:
     """Run the drivers, fusion, monitor and autopilot output on a drone, until Ctrl-C.
 
@@ -42,5 +44,5 @@ def command(
 
     if not config_files:
         raise click.UsageError("Give --config FILE, a copy of config/drone.yaml that names your devices.")
-    options = Options(anchors_file, record, rviz, namespace, mavros)
+    options = Options(anchors_file, record, rviz, namespace, mavros, web)
     return supervise(drone_graph(load_settings(*config_files), options, part=part))

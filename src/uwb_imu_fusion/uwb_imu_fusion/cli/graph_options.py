@@ -11,3 +11,6 @@ namespace_option = click.option(
     "--namespace", default="", metavar="NAME", help="This drone's ROS namespace, and the prefix of its frames."
 )
 mavros_option = click.option("--mavros", is_flag=True, help="Feed the autopilot through a running mavros.")
+web_option = click.option(
+    "--web", default="", metavar="[HOST:]PORT", help="Serve the live page, on 127.0.0.1 unless a host is given."
+)

@@ -6,7 +6,14 @@ from pathlib import Path
 
 import click
 
-from uwb_imu_fusion.cli.graph_options import mavros_option, namespace_option, rate_option, record_option, rviz_option
+from uwb_imu_fusion.cli.graph_options import (
+    mavros_option,
+    namespace_option,
+    rate_option,
+    record_option,
+    rviz_option,
+    web_option,
+)
 from uwb_imu_fusion.cli.options import PATH, anchors_option, config_option, out_option, topic_options, with_topics
 
 
@@ -19,6 +26,7 @@ from uwb_imu_fusion.cli.options import PATH, anchors_option, config_option, out_
 @topic_options
 @record_option
 @rviz_option
+@web_option
 @namespace_option
 @mavros_option
 def command(
@@ -31,6 +39,7 @@ def command(
     range_topics: tuple[str, ...],
     record: Path | None,
     rviz: bool,
+    web: str,
     namespace: str,
     mavros: bool,
 ) -> int:
@@ -43,5 +52,5 @@ def command(
     from uwb_imu_fusion.settings.files import load_settings
 
     settings = with_topics(load_settings(*config_files), imu_topic, range_topics)
-    options = Options(anchors_file, record, rviz, namespace, mavros)
+    options = Options(anchors_file, record, rviz, namespace, mavros, web)
     return supervise(replay_graph(settings, options, out=out_dir, rate=rate, recording=path))

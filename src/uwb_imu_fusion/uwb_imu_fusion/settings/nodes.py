@@ -1,5 +1,6 @@
 """The ROS nodes' parameters."""
 
+import re
 from dataclasses import dataclass, field, replace
 
 from uwb_imu_fusion.errors import InputError
@@ -87,6 +88,26 @@ class MonitorSettings:
 
 
 @dataclass(frozen=True)
+class WebSettings:
+    address: str = parameter(
+        "", "[HOST:]PORT on which the live page is served; empty for none. The host is 127.0.0.1 unless given."
+    )
+
+    def __post_init__(self) -> None:
+        if self.address:
+            self.host_and_port()
+
+    def host_and_port(self) -> tuple[str, int]:
+        match = re.fullmatch(r"(?:([\w.-]{1,253}):|\[([\da-fA-F:.]+)\]:)?(\d{1,5})", self.address, re.ASCII)
+        if match is None or int(match[3]) > 65535:
+            raise InputError(
+                f"the page's address (web.address) is {self.address!r}; "
+                "give PORT or HOST:PORT, such as 8080 or 0.0.0.0:8080, with a port up to 65535"
+            )
+        return match[1] or match[2] or "127.0.0.1", int(match[3])
+
+
+@dataclass(frozen=True)
 class OutputSettings:
     clock: str = parameter(
         "imu", "The sensor whose clock stamps odometry, tf and trajectory.tum.", choices=("imu", "uwb")
@@ -118,6 +139,7 @@ class NodeSettings:
     tf: TfSettings = field(default_factory=TfSettings)
     mounting: MountingSettings = field(default_factory=MountingSettings)
     monitor: MonitorSettings = field(default_factory=MonitorSettings)
+    web: WebSettings = field(default_factory=WebSettings)
     output: OutputSettings = field(default_factory=OutputSettings)
     playback: PlaybackSettings = field(default_factory=PlaybackSettings)
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from uwb_imu_fusion.autopilot.connection import autopilot_address, shares_imu_link
 from uwb_imu_fusion.devices.link.ports import Address
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.nodes.core.listening import listen
 from uwb_imu_fusion.recordings import load_anchors, load_recording
 from uwb_imu_fusion.recordings.aid_messages import AID_MESSAGES
 from uwb_imu_fusion.recordings.anchor_parameters import anchor_settings, anchors_from
@@ -20,7 +21,7 @@ from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.settings.devices import ROS_NAME, check_anchor_source, check_driver
 from uwb_imu_fusion.settings.files import flatten, settings_from_flat
 from uwb_imu_fusion.settings.hardware import DEVICES
-from uwb_imu_fusion.settings.nodes import AnchorSettings
+from uwb_imu_fusion.settings.nodes import AnchorSettings, WebSettings
 from uwb_imu_fusion.simulation import Scenario
 from uwb_imu_fusion.simulation.demo import as_a_pilot_states, demo_scenario
 
@@ -63,6 +64,7 @@ class Options:
     rviz: bool = False
     namespace: str = ""
     mavros: bool = False
+    web: str = ""  # [HOST:]PORT
 
 
 def demo_graph(
@@ -168,9 +170,19 @@ def _extras(settings: Settings, options: Options, ros: tuple[str, ...]) -> list[
     nodes, playing = [], settings.playback.lossless
     if settings.bag.record:  # not restarted, since it never writes over a bag
         nodes.append(_node("bag_recorder", settings, OnExit.FAIL if playing else OnExit.CARRY_ON, ros))
+    if address := options.web or settings.web.address:
+        nodes.append(_web(replace(settings, web=WebSettings(address)), ros))
     if options.rviz:
         nodes.append(_rviz(settings, ros))
     return nodes
+
+
+def _web(settings: Settings, ros: tuple[str, ...]) -> NodeSpec:
+    """A port that is taken is told now. One that the system picks is fixed now, so that it outlasts a restart."""
+    with listen(settings.web) as trial:
+        host, colon, _ = settings.web.address.rpartition(":")
+        web = WebSettings(f"{host}{colon}{trial.getsockname()[1]}")
+    return _node("web", replace(settings, web=web), OnExit.RESTART, ros)
 
 
 def _rviz(settings: Settings, ros: tuple[str, ...]) -> NodeSpec:

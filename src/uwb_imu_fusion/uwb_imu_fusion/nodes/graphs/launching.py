@@ -24,6 +24,7 @@ COMMON_ARGUMENTS = {
     "rviz": "true starts rviz2.",
     "namespace": "The ROS namespace of this drone's nodes and topics, and the prefix of its frames; none if empty.",
     "mavros": "true feeds the autopilot through a running mavros.",
+    "web": "[HOST:]PORT on which to serve the live page; none if empty.",
 }
 PLAYBACK_ARGUMENTS = {"rate": "Speed; real time if empty.", "out": "A folder for the results; none if empty."}
 
@@ -40,7 +41,12 @@ class Arguments:
 
     def options(self) -> Options:
         return Options(
-            self.path("anchors"), self.path("record"), self.flag("rviz"), self.text("namespace"), self.flag("mavros")
+            self.path("anchors"),
+            self.path("record"),
+            self.flag("rviz"),
+            self.text("namespace"),
+            self.flag("mavros"),
+            self.text("web"),
         )
 
     def flag(self, name: str) -> bool:

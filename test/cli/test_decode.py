@@ -3,15 +3,18 @@
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
 import pytest
+import yaml
 
 from support import device_bytes as send
 from support.cables import TIMEOUT, Cable
 from uwb_imu_fusion.cli.main import main
 from uwb_imu_fusion.recordings import load_recording
+from uwb_imu_fusion.settings.hardware import MODELS
 
 
 @pytest.fixture
@@ -61,7 +64,13 @@ def test_a_file_without_times_says_what_is_assumed_and_gives_the_anchors(decode)
         ("xsens", send.stream("hipnuc", 5), "set the device to hipnuc"),
         ("xsens", bytes(range(256)), "baud rate"),
         ("dwm1001", b"POS,0,4CAD,4.46,3.12,1.58,91,x08\r\n", "listener"),
-        ("trek1000", b"Interrogating anchor 1\r\n", "firmware"),
+        ("trek1000", b"Waiting for a tag\r\n", "firmware"),
+        ("lps", b"Interrogating anchor 1\r\n", "not TDoA"),
+        ("auto", None, "is not there"),
+        ("auto", b"", "is empty"),
+        ("auto", np.random.default_rng(0).bytes(8192), "cannot tell"),
+        ("auto", b"".join(b"%d,21.50\r\n" % count for count in range(50)), "cannot tell"),
+        ("auto", send.stream("xsens", 9) + send.stream("mauwb", 9), "cannot tell"),
         ("sonar", b"", "is not one of"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -70,6 +79,37 @@ def test_a_mistake_gets_one_line(decode, device, data, words):
     code, rows, errors = decode(device, data)
     [line] = errors.splitlines()
     assert code and not rows and words in line
+
+
+@pytest.mark.parametrize(
+    ("device", "data"),
+    [*((device, send.stream(device, 8)) for device in MODELS), ("arduino-dw1000", 3 * b"81,2.50\r\n82,3.50\r\n")],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_auto_tells_each_device_from_every_other(decode, device, data):
+    code, lines, _ = decode("auto", data)
+    assert code == 0 and yaml.safe_load(lines) == {f"{MODELS[device].kind}_driver": {"device": device}}
+
+
+def test_auto_on_a_port_gives_the_rate_and_the_parameters_and_writes_nothing(decode, tmp_path):
+    cable, done = Cable(tmp_path / "bytes").plug(), threading.Event()
+
+    def play():
+        count = 0
+        while not done.wait(0.01):
+            cable.write(send.stream("xsens", 1, count := count + 1))
+
+    player = threading.Thread(target=play)
+    player.start()
+    try:
+        code, lines, _ = decode("auto", None)
+        assert not cable.read()
+    finally:
+        done.set()
+        player.join()
+        cable.unplug()
+    assert code == 0 and "the IMU xsens at 115200 baud, 100 Hz" in lines
+    assert yaml.safe_load(lines) == {"imu_driver": {"device": "xsens", "port": str(cable.path), "baud": 115200}}
 
 
 def test_a_port_is_read_without_ros_until_ctrl_c(tmp_path):

@@ -20,18 +20,27 @@ from uwb_imu_fusion.devices.capture import decode_capture
 from uwb_imu_fusion.devices.decoder import Wishes
 from uwb_imu_fusion.devices.link.stamping import Stamper
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.settings.hardware import DEVICES
+from uwb_imu_fusion.settings.hardware import MODELS
 
 RANGES = {"1": 2.5, "2": 3.5}
 MORE_FRAMES = {
     "dwm1001": [send.dwm_les({"0A1B": 3.0}), send.dwm_lec({"0A1B": 2.0}, {"0A1B": (1, 2, 3)}, (1, 1, 1))],
     "linktrack": [
         send.linktrack_node(1.0, RANGES, version=2),
+        send.linktrack_node(1.0, RANGES, version=5),
         send.linktrack_tag(1.0, (2, 3)),
+        send.linktrack_tags(1.0, {1: (2, 3), 4: (5,)}),
+        send.linktrack_anchor(1.0, {1: (2, 3), 4: (5,)}),
         send.linktrack_settings({"0": (1, 2, 3)}),
     ],
     "trek1000": [send.trek(0, range(1, 9), extra=" 8550")],
-    "arduino-dw1000": [b'{"links":[{"A":"1782","R":"1.5"},{"A":"84","R":"2.0"}]}\r\n'],
+    "arduino-dw1000": [b'{"links":[{"A":"1782","R":"1.5"},{"A":"84","R":"2.0","P":"-80.5"}]}\r\n', b"81,2.50\r\n"],
+    "dwm3001": [
+        send.dwm3001({"0001": 2.0, "0002": 3.0}, "", ", RSSI[dBm]=-78.0"),
+        send.dwm3001_json({"0001": 2.0}, ',"RSSI_dBm":"-78.0"'),
+    ],
+    "mauwb": [send.mauwb([1, 2], power=-80.5), b'{"id":1,"range":[100,200,0,0,0,0,0,0]}\r\n'],
+    "bu03": [send.bu03_uart([1, 2])],
     "xsens": [
         send.xsens(1.0, ACCEL, GYRO, form, more=send.xsens_item(kind | form, values) + send.xsens_aids())
         for form in range(4)
@@ -69,8 +78,15 @@ def seal_mavlink(frame):
     return frame[:-2] + struct.pack("<H", mavlink.x25crc(frame[1:-2] + bytes([extra])).crc)
 
 
+def seal_bu03(frame):
+    if frame.startswith(b"C"):
+        return frame[:98] + bytes([reduce(int.__xor__, frame[6:98])]) + frame[99:]
+    return send.summed(frame[:-2]) + frame[-1:]
+
+
 SEALS = {
-    "linktrack": lambda frame: send.summed(frame[:-1]),
+    "bu03": seal_bu03,
+    "linktrack": lambda frame: frame if frame[1] == 0 and frame[0] == 0x55 else send.summed(frame[:-1]),
     "witmotion": lambda run: b"".join(send.summed(run[at : at + 10]) for at in range(0, len(run), 11)),
     "xsens": lambda frame: frame[:-1] + bytes([-sum(frame[1:-1]) % 256]),
     "vectornav": seal_vectornav,
@@ -123,7 +139,7 @@ def readings_from_spoilt_frames(device, seed):
     return len(readings)
 
 
-@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize("device", MODELS)
 def test_nonsense_that_passes_the_checksum_gives_finite_values_or_none(device):
     assert sum(readings_from_spoilt_frames(device, seed) for seed in range(30)) > 30
 
@@ -136,7 +152,7 @@ def garbage(device):
     return st.lists(st.binary(max_size=200) | scraps | floods, max_size=8).map(b"".join)
 
 
-@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize("device", MODELS)
 @settings(derandomize=True, database=None, deadline=None, max_examples=40)
 @given(data=st.data())
 def test_no_bytes_raise_and_decoding_resumes_after_them(device, data):
@@ -148,7 +164,7 @@ def test_no_bytes_raise_and_decoding_resumes_after_them(device, data):
     assert len(clean) == 20 and repr([r[1:] for r in readings[-18:]]) == repr([r[1:] for r in clean[-18:]])
 
 
-@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize("device", MODELS)
 def test_a_decoder_s_memory_is_bounded(device):
     rng, good = np.random.default_rng(1), send.stream(device, 1)
     for flood in (rng.bytes(40_000), good[:1] * 8000, good[:6] + b"7" * 40_000, good[:-3] * 300, good * 300):

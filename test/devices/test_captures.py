@@ -3,6 +3,7 @@
 import json
 import math
 from collections import Counter
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from support.cables import decode, decoder_of, in_pieces
 from support.device_bytes import ACCEL, FRD, GYRO, G, xsens
+from uwb_imu_fusion.devices.diagnosis import recognise
 from uwb_imu_fusion.devices.link.stamping import Stamper
 
 DEVICE_OF = {"vn100": "vectornav", "arduino_dw1000": "arduino-dw1000"}
@@ -84,6 +86,72 @@ def test_trek1000(shared):
 def test_arduino(shared):
     for _, readings, _, expected in captures(shared, "arduino_dw1000"):
         assert [r.ranges[0][1:4] for r in readings] == [(e["id"], e["range_m"], e["rx_dbm"]) for e in expected["first"]]
+
+
+def tags_of(reading):
+    tags = {}
+    for each in reading.ranges:
+        tags.setdefault(each.tag, {})[each.anchor] = each.distance
+    return tags
+
+
+def numbered(*distances):
+    return {str(anchor): distance for anchor, distance in enumerate(distances)}
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "index", "wanted"),
+    [
+        (
+            "linktrack/anchor_frame0.bin",
+            1,
+            0,
+            {"0": numbered(3.64, 3.34, 4.9, 4.93), "2": numbered(3.18, 2.98, 5.3, 5.31)},
+        ),
+        (
+            "linktrack/node_frame4.bin",
+            4,
+            3,
+            {"2": numbered(2.422, 1.729, 2.107, 1.762), "5": numbered(2.701, 1.429, 2.378, 1.33)},
+        ),
+        ("linktrack/node_frame5.bin", 1, 0, {"1": numbered(2.85, 6.051, 7.304, 5.35)}),
+        ("dwm3001/success_joined.txt", 20, 0, {"": {"0001": 0.16}}),
+        ("dwm3001/two_anchors_joined.txt", 2, 0, {"": {"0006": 0.02, "0008": 0.19}}),
+        ("dwm3001/negative.txt", 3, 0, {"": {"0000": -0.75}}),
+        ("dwm3001/json_users.txt", 2, 1, {"": {"0000": 0.61}}),
+        ("dwm3001/manual.txt", 6, 5, {"": {"DC4C": 0.4}}),
+        ("dwm3001/start_and_timeouts.txt", 0, None, None),
+        ("dwm3001/diagnostics.txt", 0, None, None),
+        ("mauwb/device.txt", 4, 0, {"1": {"4": 1.02}}),
+        ("mauwb/user_comments.txt", 4, 0, {"7": numbered(9.97, 13.21, 9.11, 7.38)}),
+        ("mauwb/manual.txt", 3, 1, {"2": {"25": 1.05, "28": 0.71}}),
+        ("bu03/usb.bin", 2, 0, {"0": numbered(1.1, 1.04)}),
+        ("bu03/uart2.bin", 1, 0, {"": numbered(0.67, 0.77)}),
+        ("bu03/usb_edited.bin", 0, None, None),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_short_samples_of_radios(shared, name, count, index, wanted):
+    device, data = name.partition("/")[0], (shared / "captures" / name).read_bytes()
+    decoder = decoder_of(device)
+    readings = decoder.feed(data) + decoder.finish()
+    assert (len(readings), decoder.failures) == (count, "edited" in name) and decoder.frames + decoder.failures
+    assert repr(decode(device, *in_pieces(data, np.random.default_rng(0), 3))) == repr(readings)
+    assert not count or tags_of(readings[index]) == wanted
+
+
+def test_no_capture_nor_any_piece_of_one_is_taken_for_another_device(shared):
+    rng, unknown = np.random.default_rng(0), []
+    for file in sorted((shared / "captures").glob("*/*")):
+        if file.suffix in (".bin", ".hex", ".txt"):
+            device = DEVICE_OF.get(file.parent.name, file.parent.name)
+            data = bytes.fromhex(file.read_text()) if file.suffix == ".hex" else file.read_bytes()
+            pieces = islice(in_pieces(data, rng, 300), 20)
+            assert {recognise(piece) for piece in pieces} <= {device, None}, file.name
+            found = recognise(data[:4096])
+            assert found in (device, None), file.name
+            unknown += [file.name] * (not found)
+    assert unknown == ["usb_edited.bin", "line_corruption.bin"]  # these hold no good frame
 
 
 def test_witmotion(shared):

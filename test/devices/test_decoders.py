@@ -11,8 +11,7 @@ from scipy.spatial.transform import Rotation
 from support import device_bytes as send
 from support.cables import decode, decoder_of
 from support.device_bytes import ACCEL, GYRO, mavlink
-from uwb_imu_fusion.devices.diagnosis import recognise
-from uwb_imu_fusion.settings.hardware import DEVICES
+from uwb_imu_fusion.devices.decoder import Wishes
 
 IMU_FORMATS = {
     **{name: (name, encode(5.0, ACCEL, GYRO), 5.0) for name, encode in send.IMUS.items()},
@@ -113,7 +112,7 @@ def test_dwm1001_takes_the_origin_for_a_position_only_where_all_else_bears_it_ou
     assert not placed({}, (3, 4, 0))
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 5])
 def test_linktrack_node_frames_from_a_tag_and_from_an_anchor(version):
     [tag] = decode("linktrack", send.linktrack_node(7.0, {"3": 2.5}, version, own=1))
     [anchor] = decode("linktrack", send.linktrack_node(7.0, {"1": 2.5}, version, role=1, own=3))
@@ -146,8 +145,65 @@ def test_arduino_lines_in_their_many_forms():
     assert ranges("arduino-dw1000", *lines) == [{"1782": 1.5, "84": 2.0}, {"84": 3.25}, {"1782": 1.0}]
 
 
-@pytest.mark.parametrize("device", DEVICES)
-def test_each_device_is_told_from_every_other_and_from_noise(device):
-    assert recognise(send.stream(device, 8), other_than="") == device
-    assert recognise(send.stream(device, 8), other_than=device) is None
-    assert recognise(np.random.default_rng(list(device.encode())).bytes(4096), other_than="") is None
+def test_the_bare_lines_of_esp32_sketches():
+    lines = b"Device added: 81\r\n81,2.50\r\n82, -0.12\r\nP= 1.00,2.00,3.00,0.05\r\n1,2.00,3.00\r\n1A2B,13.00\n83,4.5"
+    assert ranges("arduino-dw1000", lines) == [{"81": 2.5}, {"82": -0.12}, {"1A2B": 13.0}]
+    [listed] = decode("arduino-dw1000", b'{"tag_id":"7D","links":[{"A":"84","R":"2.25","P":"-80.5"}]}\n')
+    assert listed.ranges[0][1:4] == ("84", 2.25, -80.5)
+
+
+@pytest.mark.parametrize("version", [2, 3, 5])
+@pytest.mark.parametrize(("role", "others"), [(0, 0), (1, 1), (2, 2), (2, 0), (7, 200), (254, 1)])
+def test_a_linktrack_in_dr_mode_may_have_any_role(version, role, others):
+    [reading] = decode("linktrack", send.linktrack_node(7.0, {"3": 2.5}, version, role, own=1, others=others))
+    assert reading.ranges[0][:3] == ("1", "3", 2.5)
+
+
+@pytest.mark.parametrize("encode", [send.linktrack_tags, send.linktrack_anchor])
+def test_linktrack_frames_that_hold_every_tag(encode):
+    frame = encode(7.0, {0: (2.5, 0, 3.25), 5: (1.0,)})
+    [reading] = decode("linktrack", frame[:30] + frame[31:] + frame)
+    assert reading.time == 7.0
+    assert [each[:3] for each in reading.ranges] == [("0", "0", 2.5), ("0", "2", 3.25), ("5", "0", 1.0)]
+
+
+def test_a_false_start_of_a_long_linktrack_frame_holds_up_no_reading():
+    assert len(decoder_of("linktrack").feed(b"\x55\x00\x00\x00" + send.stream("linktrack", 1))) == 1
+
+
+@pytest.mark.parametrize("encode", [send.dwm3001, lambda each: send.dwm3001(each, ""), send.dwm3001_json])
+def test_dwm3001_reports_with_eight_anchors_failures_and_lost_bytes(encode):
+    wanted = {f"00a{n}": n - 0.75 for n in range(8)}
+    report = encode(wanted)
+    spliced = report[: report.index(b"00a2")] + report[report.index(b"00a5") + 2 :] + report[:-30] + b"\r\n"
+    assert ranges("dwm3001", report) == [{anchor.upper(): value for anchor, value in wanted.items()}]
+    assert ranges("dwm3001", spliced, encode({"0001": None, "0002": 2}), encode({"0001": None})) == [{"0002": 2}]
+
+
+def test_dwm3001_powers_and_the_spelling_of_configured_ids():
+    decoder = decoder_of("dwm3001", Wishes(anchor_ids=("1", "0x000b")))
+    data = send.dwm3001({"0001": 1, "000B": 2, "000C": 3}, more=", loc_az=24.90, RSSI[dBm]=-78.5")
+    data += send.dwm3001_json({"0001": 4}, ',"Diag":{"RSSI_dBm":"-70.5","NLOS_%":0}')
+    found = [each[1:4] for reading in decoder.feed(data) for each in reading.ranges]
+    assert found == [("1", 1, -78.5), ("0x000b", 2, -78.5), ("000C", 3, -78.5), ("1", 4, -70.5)]
+    assert ranges("dwm3001", send.dwm3001_json({"0001": 4}, ',"RSSI_dBm":"Invalid"')) == [{"0001": 4}]
+
+
+def test_mauwb_needs_the_mask_a_range_and_a_whole_line():
+    assert ranges("mauwb", send.mauwb([1, 2, 0, 4], mask=0x0D, ids=(20, 21, 22, 23))) == [{"20": 1, "23": 4}]
+    [reading] = decode("mauwb", send.mauwb([0, 2], ids=(), power=-80.5, tag=3))
+    assert reading.ranges[0][:4] == ("3", "1", 2, -80.5)
+    assert not decode("mauwb", send.mauwb([1], ids=()), send.mauwb([1]).replace(b"100,0", b"1000"))
+    assert ranges("mauwb", b'{"id":0,"range":[0,250,0,0,0,0,0,0]}\r\n') == [{"1": 2.5}]
+
+
+def test_bu03_gives_the_raw_ranges_though_they_hold_a_line_end():
+    frame = send.bu03([2.573, 0, 3, 4], mask=0x07, tag=6)
+    assert b"\r\n" in frame[:-2] and decode("bu03", frame)[0].ranges[0].tag == "6"
+    assert ranges("bu03", frame, send.bu03_uart([0, 1.5])) == [{"0": 2.573, "2": 3}, {"1": 1.5}]
+    assert not decode("bu03", frame.replace(b"\x0d", b"\x0e", 1), send.bu03_uart([1]).replace(b"\xe8", b"\xe9"))
+
+
+def test_lps_ranges_among_its_debugging_lines():
+    lines = [send.lps(1, 0.25), b"Interrogating anchor 2\r\n", send.lps(13, 123.456), b"distance 4:  12\r\n"]
+    assert ranges("lps", *lines, b"distance 5: 4294967196mm\r\n") == [{"1": 0.25}, {"13": 123.456}, {"5": -0.1}]

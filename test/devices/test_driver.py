@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import socket
 import termios
 import time
@@ -13,8 +14,10 @@ from support import device_bytes as send
 from support.cables import Cable, run_until
 from support.device_bytes import ACCEL, GYRO, mavlink
 from uwb_imu_fusion.devices import driver as driver_module
+from uwb_imu_fusion.devices import finding
 from uwb_imu_fusion.devices.driver import Driver
 from uwb_imu_fusion.devices.link.ports import Address
+from uwb_imu_fusion.devices.radios import starting
 from uwb_imu_fusion.errors import InputError
 
 NOBODY = 65534
@@ -30,6 +33,9 @@ def cable(tmp_path):
 @pytest.fixture
 def start(cable, monkeypatch):
     monkeypatch.setattr(driver_module, "SILENCE", 0.3)
+    monkeypatch.setattr(finding, "QUIET", 0.05)
+    monkeypatch.setattr(finding, "LOOK", 0.05)
+    monkeypatch.setattr(starting, "LISTEN", 0.0)
     drivers = []
 
     def start(device, port=cable.path, **options):
@@ -75,6 +81,46 @@ def test_an_absent_port_is_waited_for_and_data_resumes_after_replugging(cable, s
         cable.unplug()
         assert str(cable.path) in problem(driver, "was lost")
     assert (np.diff(stamps) > 0).all() and driver.status().values["reconnections"] == 1
+
+
+@pytest.mark.parametrize(
+    ("device", "data", "anchor"),
+    [
+        ("dwm3001", send.dwm3001({"0001": None, "0002": 2.5}), "0002"),
+        ("dwm3001", send.dwm3001_json({"0002": 2.5}), "0002"),
+        ("mauwb", send.mauwb([2.5], ids=[12]), "12"),
+        ("bu03", send.bu03([0, 2.5]), "1"),
+        ("bu03", send.bu03_uart([0, 2.5]), "1"),
+        ("lps", send.lps(3, 2.5), "3"),
+        ("linktrack", send.linktrack_anchor(1, {0: (0, 2.5), 1: (7,)}), "1"),
+        ("linktrack", send.linktrack_tags(1, {0: (0, 2.5), 1: (7,)}), "1"),
+        ("linktrack", send.linktrack_node(1, {"70000": 2.5}, version=5, role=9, others=9), "70000"),
+        ("arduino-dw1000", b"81,2.50\r\n", "81"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_radio_that_streams_is_read_and_sent_nothing(cable, start, device, data, anchor):
+    cable.plug()
+    driver = start(device)
+    driver.step()
+    cable.write(data)
+    [[sample]] = run_until(driver, bool)
+    assert sample[1:4] == ("0", anchor, 2.5) and not cable.read()
+
+
+@pytest.mark.parametrize(
+    ("device", "commands"),
+    [("dwm3001", b"STOP\r\nINITF -MULTI -ADDR=0 -PADDR=[1,2]\r\n"), ("mauwb", b"AT?\r\nAT+SETRPT=1\r\n")],
+)
+def test_a_silent_radio_is_started(cable, start, device, commands):
+    cable.plug()
+    heard = bytearray()
+
+    def answer():
+        heard.extend(new := cable.read())
+        cable.write(b"ok\r\n" * new.count(b"\n") + send.stream(device, 1) * (b"=" in heard))
+
+    assert run_until(start(device, anchor_ids=("0001", "0002")), bool, answer) and heard == commands
 
 
 def test_a_port_without_permission_is_named_with_the_cure(cable, start):
@@ -127,6 +173,42 @@ def test_a_wrong_baud_rate_is_named(cable, start, device, baud, true):
     descriptor = os.open(cable.path, os.O_RDONLY | os.O_NOCTTY)
     assert termios.tcgetattr(descriptor)[4] == getattr(termios, f"B{baud}")
     os.close(descriptor)
+
+
+def sending_at(cable, device, baud):
+    """The port gets what a UART at its own rate would."""
+    numbers = itertools.count()
+
+    def send_some():
+        descriptor = os.open(cable.path, os.O_RDONLY | os.O_NOCTTY)
+        speed = termios.tcgetattr(descriptor)[4]
+        os.close(descriptor)
+        own = next(rate for rate in finding.BAUD_RATES if getattr(termios, f"B{rate}") == speed)
+        data = send.stream(device, 3, 3 * next(numbers))
+        cable.write(data if own == baud else misread(data, own / baud))
+        time.sleep(0.01)
+
+    return send_some
+
+
+@pytest.mark.parametrize(("device", "baud"), [("lps", 115200), ("linktrack", 921600), ("witmotion", 57600)])
+def test_auto_finds_the_device_and_its_baud_rate_without_writing_and_then_reads_it(cable, start, device, baud):
+    cable.plug()
+    driver = start("auto")
+    assert run_until(driver, bool, sending_at(cable, device, baud))
+    assert driver.finding[:2] == (device, baud) and driver.link.address.baud == baud and not cable.read()
+    assert driver.status().values["device"] == device
+
+
+def test_auto_says_why_it_has_found_nothing_and_keeps_looking(cable, start):
+    driver = start("auto", baud=115200, kind="uwb", ask_for_anchors=True)
+    problem(driver, "is not there")
+    cable.plug()
+    assert re.search("cannot tell .* silent at 115200 baud", problem(driver, "silent"))
+    assert "Hello" in problem(driver, "sends text", lambda: cable.write(b"Hello\r\n"))
+    assert "swap the ports" in problem(driver, "sends hipnuc data", streaming(cable, "hipnuc"))
+    assert "set anchors.file" in problem(driver, "a bu03 cannot report", streaming(cable, "bu03"))
+    assert not cable.read()
 
 
 def test_silence_empty_frames_and_corruption_are_told_apart(cable, start):

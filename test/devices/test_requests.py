@@ -75,6 +75,53 @@ def test_a_device_that_streams_is_sent_nothing(device):
     assert not requests(device, lambda _: send.stream(device, 1), Wishes(115200))
 
 
+class Dwm3001:
+    """The command line of either firmware. The older one refuses options, or starts without them."""
+
+    def __init__(self, older=False, strict=False):
+        self.older, self.strict, self.responders, self.commands = older, strict, [], []
+
+    def answer(self, data, now):
+        reply = b""
+        if data:
+            self.commands.append(data.decode().strip())
+            name, *words = self.commands[-1].split()
+            understood = name == "STOP" or words[0].startswith("-") != self.older
+            if name == "STOP":
+                self.responders = []
+            elif understood:
+                self.responders = words[10:] if self.older else words[-1].removeprefix("-PADDR=")[1:-1].split(",")
+            elif not self.strict:
+                self.responders = ["1"]
+            reply = data + (b"ok\r\n" if understood or not self.strict else b"KO\r\n")
+        ranges = {f"{int(address):04x}": 2.0 for address in self.responders}
+        return reply + ((send.dwm3001_json if self.older else send.dwm3001)(ranges) if ranges else b"")
+
+
+@pytest.mark.parametrize(("older", "strict"), [(False, True), (True, False), (True, True)])
+def test_a_dwm3001_is_started_with_the_configured_anchors_and_again_after_a_reboot(older, strict):
+    decoder = decoder_of("dwm3001", Wishes(anchor_ids=("0001", "000A", "door")))
+    for boot in (0, 20):
+        module = Dwm3001(older, strict)
+        heard = talk(decoder, module, boot, boot + 20)
+        assert module.responders == ["1", "10"] and heard[0] < boot + 6 and len(heard) > 14 / STEP
+        assert {command.split()[0].upper() for command in module.commands} == {"STOP", "INITF"}
+
+
+def test_a_mauwb_has_its_reports_switched_on():
+    def output(sent):
+        return send.stream("mauwb", 1) if len(sent) > 1 else b"OK\r\n" * len(sent)
+
+    assert requests("mauwb", output, Wishes(), seconds=20) == [b"AT?\r\n", b"AT+SETRPT=1\r\n"]
+
+
+@pytest.mark.parametrize(
+    ("device", "probes"), [("dwm3001", {b"STOP\r\n"}), ("mauwb", {b"AT?\r\n"}), ("bu03", set()), ("lps", set())]
+)
+def test_a_radio_that_does_not_answer_is_sent_no_more_than_a_probe(device, probes):
+    assert set(requests(device, lambda _: b"", Wishes(), seconds=20)) == probes
+
+
 def test_a_silent_xsens_is_only_told_to_measure():
     assert set(requests("xsens", lambda _: b"", Wishes())) == {bytes.fromhex("FAFF1000F1")}
 

@@ -38,13 +38,37 @@ def dwm_les(ranges):
     return ("".join(f"{anchor}[{_point(ORIGIN)}]={value:.2f} " for anchor, value in ranges.items()) + "\r\n").encode()
 
 
-def linktrack_node(time, ranges, version=3, role=2, own=0):
+def linktrack_node(time, ranges, version=3, role=2, own=0, others=None):
     """Total power is -80 dBm, and that of the first path -85.5 dBm."""
     spare = bytes(6 if version == 2 else 0)
-    blocks = b"".join(bytes([3 - role, int(a)]) + millimetres(r) + bytes([171, 160]) + spare for a, r in ranges.items())
+    others, id_size = 3 - role if others is None else others, 4 if version == 5 else 1
+
+    def node(role, number):
+        return bytes([role]) + int(number).to_bytes(id_size, "little")
+
+    blocks = b"".join(node(others, a) + millimetres(r) + bytes([171, 160]) + spare for a, r in ranges.items())
     middle = bytes(96) + milliseconds(time) + bytes(12) if version == 2 else milliseconds(time) + bytes(10)
-    body = bytes([role, own]) + middle + bytes([len(ranges)]) + blocks
-    return summed(struct.pack("<BBH", 0x55, version + 2, len(body) + 5) + body)
+    body = node(role, own) + middle + bytes([len(ranges)]) + blocks
+    return summed(struct.pack("<BBH", 0x55, {2: 4, 3: 5, 5: 8}[version], len(body) + 5) + body)
+
+
+def linktrack_tags(time, tags):
+    """Node_Frame4; `tags` maps each tag's number to its distances."""
+    body = b"\x01\x00" + milliseconds(time) + bytes(10) + bytes([len(tags)])
+    for tag, distances in tags.items():
+        body += bytes([tag, 0, 0, 90, len(distances)])
+        body += b"".join(bytes([anchor]) + millimetres(value) for anchor, value in enumerate(distances))
+    return summed(struct.pack("<BBH", 0x55, 6, len(body) + 5) + body)
+
+
+def linktrack_anchor(time, tags):
+    """Anchor_Frame0, with an unused slot of rubbish before each tag."""
+    unused = b"\xff" + bytes(range(1, 27))
+    slots = b"".join(
+        unused + struct.pack("<BB9x8H", tag, 2, *(round(100 * value) for value in [*distances, *[0] * 8][:8]))
+        for tag, distances in tags.items()
+    )
+    return b"\x55\x00" + (slots + 30 * unused)[:810] + bytes(67) + milliseconds(time) + bytes(11) + b"\x03\xee"
 
 
 def linktrack_tag(time, distances):
@@ -64,6 +88,49 @@ def trek(time, distances, mask=0x0F, tag=0, extra=""):
 
 def arduino(anchor, distance):
     return f"from: {anchor}\t Range: {distance:.2f} m\t RX power: -80.25 dBm\r\n".encode()
+
+
+def dwm3001(ranges, line_break="\n\r", more=""):
+    """A range of None has failed."""
+    states = ['"RX_TIMEOUT"' if r is None else f'"SUCCESS", distance[cm]={100 * r:.0f}{more}' for r in ranges.values()]
+    entries = ";".join(f"{line_break} [mac_address=0x{a}, status={s}]" for a, s in zip(ranges, states, strict=True))
+    header = f"session_handle=1, sequence_number=7, block_index=7, n_measurements={len(ranges)}"
+    return f"SESSION_INFO_NTF: {{{header}{entries}}}\r\n".encode()
+
+
+def dwm3001_json(ranges, more=""):
+    angles = '"LPDoA_deg":0.00,"LAoA_deg":0.00,"LFoM":0,"RAoA_deg":0.00,"CFO_100ppm":-12'
+    states = ['"Err"' if r is None else f'"Ok","D_cm":{100 * r:.0f},{angles}' for r in ranges.values()]
+    results = ",".join(f'{{"Addr":"0x{a}","Status":{s}}}' for a, s in zip(ranges, states, strict=True))
+    return f'{{"Block":7, "results":[{results}]{more}}}\r\n'.encode()
+
+
+def mauwb(distances, mask=0xFF, ids=range(8), power=None, tag=0):
+    def listed(name, values):
+        return f",{name}:({','.join(map(str, [*values, *[0] * 8][:8]))})" if values else ""
+
+    lists = listed("range", [round(100 * each) for each in distances]) + listed("rssi", power and [power] * 8)
+    return f"AT+RANGE=tid:{tag},mask:{mask:02X},seq:9{lists}{listed('ancid', ids)}\r\n".encode()
+
+
+def _eight(distances):
+    return struct.pack("<8i", *(round(1e3 * value) for value in [*distances, *[0] * 8][:8]))
+
+
+def bu03(distances, mask=0xFF, tag=0):
+    """The filter is on, and its ranges are all 9 m."""
+    body = struct.pack("<BIHHBB", 91, 1234, tag, 1, 7, mask) + _eight(distances) + b"\1" + _eight([9] * 8) + bytes(16)
+    return b"CmdM:4" + body + bytes([reduce(int.__xor__, body)]) + b"\r\n"
+
+
+def bu03_uart(distances):
+    return summed(b"\xaa\x25\x01" + _eight(distances)) + b"\x55"
+
+
+def lps(anchor, distance):
+    debugging = 3 * "0a12345678 0b12345678\r\n" + 3 * "0123abcd 4567ef01\r\n" + "TProp (ctn): 512\r\n"
+    answer = f"distance {anchor}: {1e3 * distance:5.0f}mm\r\nTotal in-air time (ctn): 0x0a1b2c3d\r\n"
+    return f"Interrogating anchor {anchor}\r\n{debugging}{answer}".encode()
 
 
 def witmotion(time, accel, gyro, angles=(0, 0, 0)):
@@ -151,6 +218,10 @@ RADIOS = {
     "linktrack": lambda time, distance: linktrack_node(time, {"1": distance}),
     "trek1000": lambda time, distance: trek(time, [0, distance, 0, 0]),
     "arduino-dw1000": lambda time, distance: arduino("1782", distance),
+    "dwm3001": lambda time, distance: dwm3001({"0001": distance, "0002": None}),
+    "mauwb": lambda time, distance: mauwb([0, distance]),
+    "bu03": lambda time, distance: bu03([0, distance]),
+    "lps": lambda time, distance: lps(1, distance),
 }
 
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import click
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.settings.hardware import DEVICES
+from uwb_imu_fusion.settings.hardware import AUTO, DEVICES
 
 if TYPE_CHECKING:
     from uwb_imu_fusion.devices.driver import Driver, Samples
@@ -25,7 +25,12 @@ STATUS_PERIOD = 1.0  # s
 
 @click.command("decode")
 @click.argument("source")
-@click.option("--device", required=True, type=click.Choice(list(DEVICES), case_sensitive=False), help="What sends.")
+@click.option(
+    "--device",
+    required=True,
+    type=click.Choice(list(DEVICES), case_sensitive=False),
+    help="What sends; auto to find out.",
+)
 @click.option("--baud", type=click.IntRange(1), metavar="N", help="The port's rate; by default the device's usual one.")
 @click.option(
     "--rate",
@@ -45,20 +50,27 @@ def command(
 
     SOURCE is a serial port, a UDP address, a file of raw bytes or of their hex digits, or - for standard input.
     Problems, and any anchor positions that the radio reports, go to standard error.
+
+    With --device auto it only listens, and prints which device is there, with the lines for the parameter file.
     """
     from uwb_imu_fusion.devices.capture import decode_capture
     from uwb_imu_fusion.devices.driver import Driver
 
     if math.isnan((rate or 0.0) + (duration or 0.0)):  # which click takes to be within any range
         raise InputError("--rate and --duration must be numbers")
-    if aid and DEVICES[device].kind != "imu":
+    if aid and DEVICES[device].kind == "uwb":
         raise InputError(f"--aid is for IMUs, and {device} is a radio; leave it out")
     path = Path(source)
     if path.is_dir():
         raise InputError(f"{source} is a folder; give a port or a file of bytes")
+    data, name = None, "standard input" if source == "-" else source
     if source == "-" or path.is_file() or path.is_fifo():
         data = sys.stdin.buffer.read() if source == "-" else path.read_bytes()
-        capture = decode_capture(data, device, "standard input" if source == "-" else source, rate, tag)
+    if device == AUTO:
+        _find(name, data, baud or 0, math.inf if duration is None else duration)
+        return
+    if data is not None:
+        capture = decode_capture(data, device, name, rate, tag)
         _print(device, aid, iter(capture.samples))
         anchors, notes = capture.anchors, capture.notes
     else:
@@ -67,6 +79,18 @@ def command(
         anchors, notes = driver.anchors, []
     for line in notes + [f"anchor {anchor} is at {x:g}, {y:g}, {z:g}" for anchor, (x, y, z) in anchors.items()]:
         click.echo(line, err=True)
+
+
+def _find(source: str, data: bytes | None, baud: int, duration: float) -> None:
+    """Prints YAML. `data` is None for a port."""
+    import yaml
+
+    from uwb_imu_fusion.devices.capture import examine_capture
+    from uwb_imu_fusion.devices.finding import find
+
+    port, finding = ("", examine_capture(data, source)) if data is not None else find(source, baud, duration)
+    click.echo(f"# {finding.describe(source)}")
+    click.echo(yaml.safe_dump(finding.parameters(port), sort_keys=False), nl=False)
 
 
 def _listen(driver: Driver, duration: float) -> Iterator[Samples]:

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import codecs
 import contextlib
-import statistics
-from itertools import pairwise
 from typing import NamedTuple
 
 from uwb_imu_fusion.devices.decoder import Decoder
-from uwb_imu_fusion.devices.diagnosis import explain
+from uwb_imu_fusion.devices.diagnosis import DIAGNOSED, explain, quoted_text
 from uwb_imu_fusion.devices.driver import Samples, aids_of, samples_of
+from uwb_imu_fusion.devices.finding import Finding, device_rate, examine
 from uwb_imu_fusion.devices.link.stamping import file_stamps
 from uwb_imu_fusion.devices.registry import decoder_class
 from uwb_imu_fusion.errors import InputError
@@ -18,7 +17,6 @@ from uwb_imu_fusion.samples import Anchors
 from uwb_imu_fusion.settings.hardware import DEVICES
 
 ASSUMED_RATES = {"uwb": 10.0, "imu": 100.0}  # Hz
-DIAGNOSED = 1 << 15  # bytes
 
 
 class Capture(NamedTuple):
@@ -43,18 +41,29 @@ def decode_capture(data: bytes, device: str, name: str, rate: float | None = Non
         raise InputError(explain(data[:DIAGNOSED], device, name, baud=0))
 
     notes = [f"corrupt frames left out: {decoder.failures}"] * bool(decoder.failures)
-    times = [reading.time for reading in readings if reading.time is not None]
-    if steps := [late - early for early, late in pairwise(times) if late > early]:
-        rate = 1 / statistics.median(steps)
+    if own_rate := device_rate(readings):
+        rate = own_rate
     elif rate is None:
         rate = ASSUMED_RATES[DEVICES[device].kind]
-        notes += [f"{name} holds no times, so t assumes {rate:g} Hz; --rate sets the true rate"] * (not times)
+        if all(reading.time is None for reading in readings):
+            notes.append(f"{name} holds no times, so t assumes {rate:g} Hz; --rate sets the true rate")
     stamps = file_stamps(readings, decoder.WRAPS, 1 / rate)
     anchors = {anchor: position for reading in everything for anchor, position in (reading.anchors or {}).items()}
     samples = [
         each for pair in zip(readings, stamps, strict=True) for each in (samples_of(*pair, tag), *aids_of(*pair))
     ]
     return Capture(samples, anchors, notes)
+
+
+def examine_capture(data: bytes, name: str) -> Finding:
+    """Raises InputError if the bytes do not show which device sent them."""
+    data = _raw(data)[:DIAGNOSED]
+    if not data.strip():
+        raise InputError(f"{name} is empty")
+    if finding := examine(data):
+        return finding
+    what = f"text ({text})" if (text := quoted_text(data)) else "bytes"
+    raise InputError(f"cannot tell what sent {name}: no one supported device fits its {what}; name it with --device")
 
 
 def _raw(data: bytes) -> bytes:

@@ -15,7 +15,6 @@ BITS_PER_BYTE = 10  # 8N1
 MILLISECOND_WRAP = 2**32 / 1e3  # s
 GAUSS = 1e-4  # T
 AIR_PRESSURES = (3e4, 1.2e5)  # Pa; a model without a barometer leaves zero or something else in its place
-MAX_LINE = 512  # bytes
 INCOMPLETE, NO_FRAME = 0, -1  # what `length` returns in place of one
 
 
@@ -28,7 +27,8 @@ class Wishes(NamedTuple):
 
     baud: int = 0  # of the link; 0 where it sets no limit
     rate: float = 0.0  # Hz; 0 for the decoder's default
-    anchors: bool = False
+    anchors: bool = False  # their positions
+    anchor_ids: tuple[str, ...] = ()  # those that are configured
 
     def rate_within(self, frame_size: int, default: float = 0.0) -> float:
         """The rate to ask for, which leaves half of the link free."""
@@ -72,6 +72,7 @@ class Decoder:
         self.received = 0  # bytes
         self.frames = 0  # good ones, with or without samples
         self.failures = 0
+        self.telling = 0  # bytes that show which device this is: those of good frames
         self._buffer = b""
         self._aids: dict[str, tuple[float, ...]] = {}  # waiting for an IMU reading, whose stamp they will share
 
@@ -133,6 +134,7 @@ class Decoder:
             self.failures += 1
             return False
         self.frames += 1
+        self.telling += len(frame)
         if reading and (reading.imu or reading.ranges or reading.anchors):
             readings.append(self.with_aids(reading))
         return True
@@ -142,6 +144,7 @@ class LineDecoder(Decoder):
     """For text. `decode` gets a line from where OURS is found in it; other lines are passed over."""
 
     OURS: ClassVar[re.Pattern[bytes]]
+    MAX_LINE: ClassVar[int] = 512  # bytes
     _LINE = re.compile(rb"([^\r\n]*)[\r\n]")
 
     def _scan(self, ended: bool) -> list[Reading]:
@@ -149,9 +152,9 @@ class LineDecoder(Decoder):
         end = len(data) if ended else max(data.rfind(b"\r"), data.rfind(b"\n")) + 1
         readings: list[Reading] = []
         for line in self._LINE.finditer(data[:end] + b"\n"):
-            if found := self.OURS.search(data, max(line.start(), line.end(1) - MAX_LINE), line.end(1)):
+            if found := self.OURS.search(data, max(line.start(), line.end(1) - self.MAX_LINE), line.end(1)):
                 self._take(data[found.start() : line.end(1)].rstrip(), len(data) - found.start(), readings)
-        self._buffer = data[end:][-MAX_LINE:]
+        self._buffer = data[end:][-self.MAX_LINE :]
         return readings
 
 

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 from uwb_imu_fusion.devices import diagnosis
 from uwb_imu_fusion.devices.decoder import Decoder, Reading, Wishes
+from uwb_imu_fusion.devices.finding import Finding, Search
 from uwb_imu_fusion.devices.link.connection import Link
 from uwb_imu_fusion.devices.link.ports import Address
 from uwb_imu_fusion.devices.link.stamping import Stamper
 from uwb_imu_fusion.devices.registry import decoder_class, link_class
 from uwb_imu_fusion.samples import DEFAULT_TAG, AidSample, Anchors, ImuSample, Range, Vector
-from uwb_imu_fusion.settings.hardware import DEVICES
+from uwb_imu_fusion.settings.hardware import AUTO, DEVICES
 
 SILENCE = 2.0  # s without a sample before the cause is named
 MAX_CORRUPT = 0.05  # share of frames
@@ -44,7 +45,10 @@ def aids_of(reading: Reading, stamp: float) -> list[AidSample]:
 
 
 class Driver:
-    """One thread calls `step` over and over; another may call `status`."""
+    """One thread calls `step` over and over; another may call `status`.
+
+    The device AUTO is first searched for, among those of `kind`; `link` is replaced once it is found.
+    """
 
     def __init__(
         self,
@@ -56,15 +60,20 @@ class Driver:
         latency: float = 0.0,
         tag: str = "",
         ask_for_anchors: bool = False,
+        anchor_ids: tuple[str, ...] = (),
+        kind: str = "",
     ) -> None:
-        entry = DEVICES[device]
-        address = Address.parse(port, baud or entry.baud)
-        make_decoder = partial(decoder_class(device), Wishes(address.baud, rate, ask_for_anchors))
-        self.link: Link[Decoder] = link_class(device)(address, make_decoder)
+        self.link: Link[Decoder]
+        self.finding: Finding | None = None
+        self.device = device
+        self._kind, self._wishes = kind, Wishes(0, rate, ask_for_anchors, anchor_ids)
+        if device == AUTO:
+            self.link = Search(port, baud)
+        else:
+            self._connect(device, Address.parse(port, baud or DEVICES[device].baud))
         self.anchors: Anchors = {}  # as the radio reports them; a new object after each change
-        self._device, self._latency, self._tag = device, latency, tag
+        self._latency, self._tag = latency, tag
         self._follows_first_tag, self._other_tag = not tag, ""
-        self._stamper = Stamper(address.baud, self.link.decoder.WRAPS)
         self._unconfirmed: dict[str, Vector] = {}
         self._epoch = math.inf  # wall clock less monotonic clock
         self._count, self._last_sample, self._latency_due = 0, -math.inf, 0.0
@@ -72,9 +81,17 @@ class Driver:
         self._started = time.monotonic()
         self._before = (self._started, 0, 0)  # time, samples and failures at the last status
 
+    def _connect(self, device: str, address: Address) -> None:
+        decoder = decoder_class(device)
+        self.device, self._stamper = device, Stamper(address.baud, decoder.WRAPS)
+        self.link = link_class(device)(address, partial(decoder, self._wishes._replace(baud=address.baud)))
+
     def step(self) -> list[Samples]:
         """Wait briefly for data. Stamps are on the wall clock, which is ROS's."""
         readings = self.link.step()
+        if isinstance(search := self.link, Search) and search.finding and self._is_wanted(search.finding):
+            self._connect(search.finding.device, search.address)
+            self.finding = search.finding
         if not readings:
             return []
         arrival = self.link.last_byte
@@ -100,6 +117,9 @@ class Driver:
                     self._aid_stamps = {**self._aid_stamps, sample.aid: stamp}  # `status` may be reading the old one
                     samples.append(sample)
         return samples
+
+    def _is_wanted(self, finding: Finding) -> bool:
+        return self._kind in ("", DEVICES[finding.device].kind)
 
     def _wall_offset(self) -> float:
         before, wall, after = time.monotonic(), time.time(), time.monotonic()
@@ -128,6 +148,8 @@ class Driver:
     def status(self) -> Status:
         """Rates are those since the last call."""
         link, now = self.link, time.monotonic()
+        if isinstance(link, Search):
+            return self._search_status(link)
         before, self._before = self._before, (now, self._count, link.failures)
         span, samples, failures = (new - old for new, old in zip(self._before, before, strict=True))
         silence = now - max(self._last_sample, self._started)
@@ -145,9 +167,11 @@ class Driver:
                 f"the radio reports tags {self._tag} and {self._other_tag}, and only {self._tag} is used; "
                 "set uwb_driver.tag to this drone's"
             )
+        if self.finding and self._wishes.anchors and not DEVICES[self.device].reports_anchors:
+            problems["anchors"] = f"no anchors are given, and a {self.device} cannot report them; set anchors.file"
         has_clock = self._stamper.has_clock
         values: dict[str, object] = {
-            "device": self._device,
+            "device": self.device,
             "port": link.address,
             "rate (Hz)": f"{samples / span if span else 0.0:.1f}",
             "samples": self._count,
@@ -162,6 +186,17 @@ class Driver:
             values["clock drift (ppm)"] = f"{-1e6 * self._stamper.clock.drift:.0f}"
         return Status(problems, values, failed)
 
+    def _search_status(self, search: Search) -> Status:
+        problems = {}
+        if search.fault:
+            problems[search.fault] = search.fault
+        elif (finding := search.finding) and not self._is_wanted(finding):
+            other = f"that is the {DEVICES[finding.device].kind.upper()} driver's, so swap the ports"
+            problems["wrong device"] = f"wrong device: {search.address} sends {finding.device} data; {other}"
+        elif search.has_tried_all and not finding:
+            problems["not found"] = search.why_not_found()
+        return Status(problems, {"device": AUTO, "port": search.address, "baud": search.address.baud}, bool(problems))
+
     def why_silent(self) -> tuple[str, str]:
         """A stable key, and one line with cause and cure."""
         link, address, now = self.link, self.link.address, time.monotonic()
@@ -170,9 +205,9 @@ class Driver:
         if now - link.last_frame < SILENCE:
             if self._other_tag and not self._follows_first_tag:
                 return "tag", f"{address} reports tag {self._other_tag}, not {self._tag}; correct uwb_driver.tag"
-            return "empty", f"{address} sends {self._device} data without samples; {link.decoder.NO_SAMPLES}"
+            return "empty", f"{address} sends {self.device} data without samples; {link.decoder.NO_SAMPLES}"
         if now - link.last_byte < SILENCE and len(link.strange) >= diagnosis.MIN_BYTES:
-            text = diagnosis.explain(link.strange, self._device, str(address), address.baud)
+            text = diagnosis.explain(link.strange, self.device, str(address), address.baud)
             return text.partition(":")[0], text
         cure = f"its power, that its TX goes to our RX, and that it runs at {address.baud} baud"
         return "silent", f"{address} is silent; check {cure if address.baud else 'that the device sends there'}"

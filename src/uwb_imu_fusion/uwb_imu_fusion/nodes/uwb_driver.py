@@ -9,6 +9,7 @@ from uwb_imu_fusion.nodes.core import topics
 from uwb_imu_fusion.nodes.core.driver import DriverNode
 from uwb_imu_fusion.nodes.messages import radio_anchors
 from uwb_imu_fusion.nodes.messages.objects import to_range_array
+from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
 from uwb_imu_fusion.samples import Anchors, Range
 
 
@@ -18,8 +19,8 @@ class UwbDriverNode(DriverNode):
         self._ranges = self.create_publisher(RangeArray, topics.RANGES, topics.OUTPUT)
         self._anchors = self.create_publisher(MarkerArray, topics.RADIO_ANCHORS, topics.LATCHED)
         self._published: Anchors = {}
-        configured = self.settings.anchors.file or self.settings.anchors.ids
-        self.start("uwb_driver", tag=self.settings.uwb_driver.tag, ask_for_anchors=not configured)
+        ids = tuple(anchors_from(self.settings.anchors))
+        self.start("uwb_driver", tag=self.settings.uwb_driver.tag, ask_for_anchors=not ids, anchor_ids=ids)
 
     def publish(self, samples: list[list[Range]]) -> None:
         if self.driver.anchors != self._published:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.settings.declaration import parameter
-from uwb_imu_fusion.settings.hardware import DEVICES, names
+from uwb_imu_fusion.settings.hardware import DEVICES, MODELS, names
 
 ROS_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)  # of a topic or a namespace
 
@@ -23,13 +23,13 @@ class DriverSettings:
 
 @dataclass(frozen=True)
 class UwbDriverSettings(DriverSettings):
-    device: str = parameter("", "The radio; empty for no driver.", choices=("", *names("uwb")))
+    device: str = parameter("", "The radio; auto to find it, empty for no driver.", choices=("", *names("uwb")))
     tag: str = parameter("", "The tag's id; other tags are left out. If empty: the first that the radio names, or 0.")
 
 
 @dataclass(frozen=True)
 class ImuDriverSettings(DriverSettings):
-    device: str = parameter("", "The IMU; empty for no driver.", choices=("", *names("imu")))
+    device: str = parameter("", "The IMU; auto to find it, empty for no driver.", choices=("", *names("imu")))
     rate: float = parameter(
         0.0,
         "The rate to ask a mavlink or vectornav device for. With 0, mavlink is asked for 200 Hz and vectornav is not.",
@@ -60,13 +60,13 @@ def check_driver(name: str, driver: DriverSettings) -> None:
     if not driver.device:
         raise InputError(f"{name}.device is not set; choose one of {', '.join(names(name.partition('_')[0]))}")
     if not driver.port:
-        raise InputError(f"{name}.port is not set; give the {driver.device}'s port, such as /dev/ttyUSB0")
+        raise InputError(f"{name}.port is not set; give the device's port, such as /dev/ttyUSB0")
 
 
 def check_anchor_source(radio: UwbDriverSettings) -> None:
     """For when no anchors are configured: raise InputError unless the radio can report them."""
     if not (radio.device and DEVICES[radio.device].reports_anchors):
-        able = " or ".join(name for name, device in DEVICES.items() if device.reports_anchors)
+        able = " or ".join(name for name, device in MODELS.items() if device.reports_anchors)
         raise InputError(
             "no anchors are given; set anchors.file, or anchors.ids and anchors.positions. "
             f"Only with uwb_driver.device {able} can the radio report them"

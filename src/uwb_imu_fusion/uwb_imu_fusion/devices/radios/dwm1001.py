@@ -25,7 +25,7 @@ MAX_PATIENCE = 12.0  # s; a tag at rest may report only every 10 s
 
 
 class Dwm1001Decoder(LineDecoder):
-    OURS = re.compile(rb"DIST,|POS,|[0-9A-F]{4}\[")
+    OURS = re.compile(rb"DIST,|(?<!\w)POS,|[0-9A-F]{4}\[")
     NO_SAMPLES = "connect a tag that has anchors in reach; a listener node reports no ranges"
 
     def __init__(self, wishes: Wishes | None = None) -> None:
@@ -38,6 +38,7 @@ class Dwm1001Decoder(LineDecoder):
         prompts = (self._tail + data).count(PROMPT)
         self._prompted |= prompts > 0
         self.frames += prompts  # it is the right device, even with nothing to report
+        self.telling += prompts * len(PROMPT)
         self._tail = (self._tail + data)[1 - len(PROMPT) :]
         return super().feed(data)
 

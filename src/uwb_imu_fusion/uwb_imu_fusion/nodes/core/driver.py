@@ -6,10 +6,13 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import yaml
+
 from uwb_imu_fusion.devices.driver import Driver
 from uwb_imu_fusion.devices.link.connection import Link
 from uwb_imu_fusion.nodes.core.base import BaseNode, Health
 from uwb_imu_fusion.settings.devices import DriverSettings, check_driver
+from uwb_imu_fusion.settings.hardware import AUTO
 
 
 class LinkNode(BaseNode):
@@ -33,9 +36,19 @@ class DriverNode(LinkNode):
         """Start reading the device of that section of the settings. The subclass's publishers must be there."""
         settings: DriverSettings = getattr(self.settings, section)
         check_driver(section, settings)
-        self.driver = Driver(settings.device, settings.port, settings.baud, latency=settings.latency, **options)
-        self._summary = f"reading {settings.device} on {self.driver.link.address}"
-        self.keep_stepping(lambda: self.publish(self.driver.step()))
+        kind = section.removesuffix("_driver")
+        self.driver = Driver(
+            settings.device, settings.port, settings.baud, latency=settings.latency, kind=kind, **options
+        )
+        self.keep_stepping(self._step)
+
+    def _step(self) -> None:
+        known = self.driver.finding
+        self.publish(self.driver.step())
+        if (finding := self.driver.finding) and not known:
+            port = str(self.driver.link.address)
+            lines = yaml.safe_dump(finding.parameters(port), sort_keys=False).rstrip()
+            self.get_logger().info(f"found on {finding.describe(port)}. To start without a search, set\n{lines}")
 
     def publish(self, samples: list[Any]) -> None:
         """Called on the reading thread after each read, which may have given no samples."""
@@ -45,4 +58,5 @@ class DriverNode(LinkNode):
         self.finish(self.driver.link)
 
     def health(self) -> Health:
-        return Health(self._summary, *self.driver.status())
+        doing = "looking for a device" if self.driver.device == AUTO else f"reading {self.driver.device}"
+        return Health(f"{doing} on {self.driver.link.address}", *self.driver.status())

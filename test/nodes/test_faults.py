@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
+from rosgraph_msgs.msg import Clock
+from uwb_imu_msgs.msg import Readiness
 
 from support.feeding import Driver
 from uwb_imu_fusion.nodes.messages.objects import get_vector
@@ -51,3 +53,23 @@ def test_faults_are_counted_named_and_logged_once(network):
     driver.fly(in_g)
     assert "clock jumped back" in status_saying("imu.accel_scale").message
     assert driver.next_state().resets == 1
+
+
+def test_simulated_time_without_a_clock_is_named(network):
+    network.start("fusion", "-p", f"anchors.file:={ANCHORS}", "-p", "use_sim_time:=true")
+    diagnostics, readiness = network.listen(DiagnosticArray, "/diagnostics"), network.listen(Readiness, "/readiness")
+    driver = Driver(network)
+    driver.fly(simulate(Scenario(duration=1.5, imu_rate=100)))
+    network.until(lambda: diagnostics and driver.odometry and readiness)
+    assert diagnostics[-1].status[0].message.count("no time passes on /clock") == 1
+    assert "/clock" in {reason.key: reason.text for reason in readiness[-1].reasons}["sim_time"]
+    assert not any("computer's clock" in reason.text for message in readiness for reason in message.reasons)
+
+    publisher, tick = network.node.create_publisher(Clock, "/clock", 1), Clock()
+
+    def advance():
+        tick.clock.sec += 1
+        publisher.publish(tick)
+
+    network.node.create_timer(0.05, advance)
+    network.until(lambda: "sim_time" not in [reason.key for reason in readiness[-1].reasons])

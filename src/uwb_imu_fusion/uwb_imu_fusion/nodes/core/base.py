@@ -20,6 +20,7 @@ from uwb_imu_fusion.settings import Settings
 DIAGNOSTICS_PERIOD = 1.0  # s
 LOG_PAUSE = 10.0  # s before the same problem is logged again
 SILENCE = 3.0  # s without a message before a topic counts as silent
+NO_CLOCK = "sim_time"  # the key of a missing /clock, among problems and reasons against readiness
 
 
 class Health(NamedTuple):
@@ -55,6 +56,9 @@ class BaseNode(Node):  # type: ignore[misc]
         self.stopped = False
         self.roll_call = RollCall(name)
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        # In lossless playback the player keeps the time, and starts only when every node is up.
+        self._needs_clock = self.get_parameter("use_sim_time").value and not self.settings.playback.lossless
+        self._simulated, self._moved = 0, -math.inf  # the simulated time in ns, and when it last moved
         self._logged: dict[str, float] = {}  # problem key -> when it was last seen
         self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
         self.every(DIAGNOSTICS_PERIOD, self._publish_health)
@@ -72,6 +76,19 @@ class BaseNode(Node):  # type: ignore[misc]
         """A timer that keeps running while simulated time stands still."""
         self.create_timer(period, callback, clock=self._steady_clock)
 
+    def clock_problems(self) -> dict[str, str]:
+        """Simulated time that has never come, or stands still."""
+        if not self._needs_clock:
+            return {}
+        if (tick := self.get_clock().now().nanoseconds) != self._simulated:
+            self._simulated, self._moved = tick, time.monotonic()
+        if time.monotonic() - self._moved < SILENCE:
+            return {}
+        return {
+            NO_CLOCK: f"use_sim_time is set, but no time passes on {self.resolve_topic_name(topics.CLOCK)}; "
+            "play the bag with --clock, run the simulator, or on a real drone set use_sim_time to false"
+        }
+
     def poll(self, kind: Any, topic: str) -> Any:
         """A raw, best-effort subscription that never wakes the node. Read it with `inbox.waiting`."""
         self._polled.append(self.create_subscription(kind, topic, lambda _: None, topics.POLLED, raw=True))
@@ -84,6 +101,7 @@ class BaseNode(Node):  # type: ignore[misc]
 
     def _publish_health(self) -> None:
         health = self.health()
+        health = health._replace(problems={**self.clock_problems(), **health.problems})
         self._log(health.problems)
         status = DiagnosticStatus(name=self.get_fully_qualified_name(), hardware_id=self.get_namespace())
         if health.problems:

@@ -30,6 +30,7 @@ HAZE = ColorRGBA(r=0.3, g=0.6, b=1.0, a=0.35)
 SIGMAS = 3.0  # of the ellipsoid
 LIFETIME = 3  # s, after which a dead monitor's scene disappears
 TEXT_COLUMNS = 50
+SPACE_WIDTH = 0.07  # m; rviz reads it from a text's scale.x, and without it draws spaces very wide
 
 
 class Scene:
@@ -104,7 +105,7 @@ class Scene:
             marker = self._markers[name] = Marker(ns=name, type=kind)
             marker.header.frame_id, marker.lifetime.sec = self._world, LIFETIME
             # rviz warns of scales that a kind does not read.
-            scales = {Marker.LINE_LIST: (size, 0.0, 0.0), Marker.TEXT_VIEW_FACING: (0.0, 0.0, size)}
+            scales = {Marker.LINE_LIST: (size, 0.0, 0.0), Marker.TEXT_VIEW_FACING: (SPACE_WIDTH, 0.0, size)}
             set_vector(marker.scale, scales.get(kind, (size, size, size)))
         marker.color = colour
         return marker

@@ -18,7 +18,7 @@ from uwb_imu_fusion.autopilot.timing import Timing
 from uwb_imu_fusion.autopilot.verdict import HEADING, SETTLING, Verdict
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.base import SILENCE, BaseNode
+from uwb_imu_fusion.nodes.core.base import NO_CLOCK, SILENCE, BaseNode
 from uwb_imu_fusion.nodes.messages import wire
 from uwb_imu_fusion.nodes.messages.readiness import STOPPED, to_readiness, to_readiness_parts
 from uwb_imu_fusion.nodes.parts.aid_status import AidStatusPublisher
@@ -47,7 +47,7 @@ class ReadinessPublisher:
         self._parts = node.create_publisher(ReadinessParts, topics.READINESS_PARTS, quality)
         self._aids = AidStatusPublisher(node)
         self._was_ready = self._closed = False
-        self._faults: dict[str, str] = {}
+        self._faults = node.clock_problems()
         self._judged = -math.inf  # s, monotonic
         self._feeding = bool(autopilot.connection or autopilot.mavros)
         self._reports = self._mavros = None
@@ -71,7 +71,8 @@ class ReadinessPublisher:
             shift = stamp - now
         else:
             shift = self._node.get_clock().now().nanoseconds / 1e9 - now if self._simulated_time else 0.0
-        self._gate.judge(motion, now + shift - stamp)
+        # Without a clock a sample has no age, and the fault is not the IMU's.
+        self._gate.judge(motion, 0.0 if NO_CLOCK in self._faults else now + shift - stamp)
         if self._feeding:
             body = self.feed.body_motion(motion)
             self._report(stamp - shift, shift, body)
@@ -112,7 +113,7 @@ class ReadinessPublisher:
         if time.monotonic() - self._judged > self._patience:
             self._gate.starve()
             self._report()
-        self._faults = {}
+        self._faults = self._node.clock_problems()
         if self._node.count_publishers(self._flag.topic_name) > 1:
             self._faults["namespace"] = (
                 f"another fusion node runs in the namespace {self._node.get_namespace()}, so the drones' data mix; "

@@ -134,3 +134,11 @@ def test_ros_reads_a_dump_as_we_do(tmp_path, monkeypatch):
     for name, value in values.items():
         if value != ():
             assert repr(read[name]) == repr(list(value) if isinstance(value, tuple) else value)
+
+
+def test_a_list_of_one_sigma_is_that_sigma(tmp_path):
+    (tmp_path / "a.yaml").write_text("lever_arm.sigma: [0.02]")
+    assert load_settings(tmp_path / "a.yaml").lever_arm.sigma == 0.02
+    (tmp_path / "a.yaml").write_text("lever_arm.sigma: [0.02, 0.03]")
+    with pytest.raises(InputError, match="has 2 numbers"):
+        load_settings(tmp_path / "a.yaml")

@@ -81,11 +81,15 @@ def typed(name: str, value: object) -> object:
     declared = _find(name)
     is_list = isinstance(value, Iterable) and not isinstance(value, (str, Mapping))
     kind = declared.type
-    if get_origin(kind) not in (None, tuple):  # one number, or a list of them
-        kind = next(option for option in get_args(kind) if (get_origin(option) is tuple) == is_list)
-    if get_origin(kind) is not tuple:
+    if get_origin(kind) is None:
         return _item(declared, kind, value)
-    items = value if is_list and isinstance(value, Iterable) else [] if value == "" else [value]
+    items = list(value) if is_list and isinstance(value, Iterable) else [value]
+    if get_origin(kind) is not tuple:  # one number, or a list of them; a list of one is that number
+        single, kind = get_args(kind)
+        if len(items) == 1:
+            return _item(declared, single, items[0])
+    elif not is_list and value == "":
+        return ()
     return tuple(_item(declared, get_args(kind)[0], item) for item in items)
 
 

@@ -1,6 +1,7 @@
 """Bags of every format and state, and the choice of their topics."""
 
 import shutil
+import sqlite3
 import subprocess
 import sys
 from pathlib import Path
@@ -11,7 +12,7 @@ from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores
 
 from scoring import score
-from support.bags import START, header, imu_messages, store_of, strip_definitions, write
+from support.bags import START, header, imu_messages, store_of, strip_definitions, write, write_mcap
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.offline import fuse
 from uwb_imu_fusion.recordings import load_recording, write_recording
@@ -196,3 +197,64 @@ def test_real_bags_give_their_anchors_or_say_what_they_lack(shared):
         load_recording(shared / "bags/0612_hw3.bag")
     with pytest.raises(InputError, match=r"no IMU.*/uwb/tof/.*sensor_msgs/Range.*/vrpn_client_node"):
         load_recording(shared / "bags/tiers_ranges_only")
+
+
+def assert_whole(path, count=3):
+    recording = load(path)
+    assert_is_flight(recording, count)
+    assert not recording.warnings
+
+
+@pytest.mark.parametrize("name", ["hall.bag", "flight.bag_0", "flight #3, 50% up?"])
+@pytest.mark.parametrize("storage", ["MCAP", "SQLITE3"])
+def test_a_bag_is_read_by_its_content_whatever_its_name(tmp_path, name, storage):
+    folder = write(tmp_path / "b", ROS2, flight(), storage).rename(tmp_path / name)
+    [file] = folder.glob("b.*")
+    part = file.rename(folder / f"{name}_0{file.suffix}")
+    (folder / "metadata.yaml").write_text(f"relative_file_paths: ['{part.name}']")
+    for path in (folder, part, shutil.copy(part, tmp_path / "a.bag"), shutil.copy(part, tmp_path / "download")):
+        assert_whole(path)
+
+
+def test_a_compressed_bag_with_spaces_in_its_name_lacks_nothing(tmp_path):
+    folder = write(tmp_path / "first flight", ROS2, flight(), "MCAP", "FILE")
+    metadata = folder / "metadata.yaml"  # rosbag2 leaves the ending off one of its two lists
+    metadata.write_text(metadata.read_text().replace("path: first flight.mcap.zstd", "path: first flight.mcap"))
+    assert_whole(folder)
+
+
+def test_parts_that_are_numbered_before_their_date_come_in_order(tmp_path):
+    (folder := tmp_path / "split").mkdir()
+    names = [
+        "0_hall_2_2026_03_01-14_02_50.mcap",
+        "2_hall_2_2026_03_01-14_03_20.mcap",
+        "10_hall_2_2026_03_01-14_03_20.mcap",
+    ]
+    for k, name in enumerate(names):
+        write_mcap(folder / name, ROS2, [message for message in flight() if message[2] == START + k / 64])
+    (folder / "metadata.yaml").write_text(f"relative_file_paths: {names}")
+    assert_whole(folder)
+
+
+@pytest.mark.parametrize("profile", ["ros1", "ros2", ""])
+def test_mcap_of_other_tools_is_not_damaged(tmp_path, profile):
+    foreign = [
+        ("/gps", "foxglove.LocationFix", "protobuf", "protobuf"),
+        ("/web", "sensor_msgs/msg/Imu", "jsonschema", "json"),
+    ]
+    store = ROS1 if profile == "ros1" else ROS2
+    assert_whole(write_mcap(tmp_path / "a.mcap", store, flight()[::-1], profile, foreign))
+
+
+@pytest.mark.parametrize("storage", ["MCAP", "SQLITE3"])
+def test_a_type_whose_definition_the_recorder_lacked_is_no_damage(tmp_path, storage):
+    folder = write(tmp_path / "b", ROS2, [*flight(), ("/note", "std_msgs/msg/Empty", START, {})], storage)
+    [file] = folder.glob("b.*")
+    if storage == "MCAP":
+        file.write_bytes(file.read_bytes().replace(b"Empty\7\0\0\0ros2msg", b"Empty\7\0\0\0unknown"))
+        assert b"unknown" in file.read_bytes()
+    else:
+        database = sqlite3.connect(file)
+        database.executescript("UPDATE message_definitions SET encoding = 'unknown' WHERE topic_type LIKE '%Empty';")
+        database.close()
+    assert_whole(folder)

@@ -1,6 +1,7 @@
 """Real bags of other people's messages, written by `rosbags` as their recorders would."""
 
 import sqlite3
+import struct
 
 import numpy as np
 from rosbags import rosbag1, rosbag2
@@ -77,3 +78,36 @@ def strip_definitions(folder):
     database.executescript("DROP TABLE message_definitions; UPDATE schema SET schema_version = 3;")
     database.close()
     return folder
+
+
+def write_mcap(path, store, messages, profile="ros2", foreign=()):
+    """A bare MCAP file, as other tools than rosbag2 write them: no chunks, no index, and messages in the order given.
+
+    Each of `foreign` is a further topic, with its type, its schema's language and its messages' encoding.
+    """
+
+    def record(kind, numbers, *texts, rest=b""):
+        sized = [text if isinstance(text, bytes) else text.encode() for text in texts]
+        body = numbers + b"".join(struct.pack("<I", len(text)) + text for text in sized) + rest
+        return struct.pack("<BQ", kind, len(body)) + body
+
+    def channel(number, topic, msgtype, language, encoding, definition=b"\xff\xfe"):
+        schema = record(3, struct.pack("<H", number), msgtype, language, definition)
+        return schema + record(4, struct.pack("<HH", number, number), topic, encoding, "")
+
+    def message(number, time, payload):
+        return record(5, struct.pack("<HIQQ", number, 0, time, time), rest=bytes(payload))
+
+    ros1, magic, numbers = profile == "ros1", b"\x89MCAP0\r\n", {}
+    data = magic + record(1, b"", profile, "test")
+    for number, description in enumerate(foreign, 100):
+        data += channel(number, *description) + message(number, START * 10**9, b"{}")
+    for topic, msgtype, received, values in messages:
+        if topic not in numbers:
+            numbers[topic] = len(numbers) + 1
+            kind = (msgtype.replace("/msg/", "/"), "ros1msg", "ros1") if ros1 else (msgtype, "ros2msg", "cdr")
+            data += channel(numbers[topic], topic, *kind, store.generate_msgdef(msgtype, 1 if ros1 else 2)[0])
+        payload = (store.serialize_ros1 if ros1 else store.serialize_cdr)(build(store, msgtype, values), msgtype)
+        data += message(numbers[topic], round(received * 1e9), payload)
+    path.write_bytes(data + record(15, bytes(4)) + record(2, bytes(20)) + magic)
+    return path

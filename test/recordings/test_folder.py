@@ -1,5 +1,6 @@
 import re
 from dataclasses import replace
+from datetime import datetime, timedelta, timezone
 
 import numpy as np
 import pytest
@@ -223,3 +224,146 @@ def test_huge_values_are_read_without_noise(folder):
     edit(folder / "imu.csv", lambda text: text.replace("ax", "ax (g)") + "1700000002,1e308,0,0,0,0,0")
     loaded = load_recording(folder)
     assert (loaded.ranges.rows["distance"][0], loaded.imu[-1, 1]) == (1e308, np.inf)
+
+
+@pytest.mark.parametrize("flight", ["figure", "hover"])
+def test_a_common_offset_is_not_taken_for_a_unit(tmp_path, flight):
+    recording = simulate(Scenario(flight, duration=5, outlier_share=0.1))
+    measured = recording.ranges.rows["distance"].copy()
+
+    def loaded(distances):
+        recording.ranges.rows["distance"] = distances
+        write_recording(tmp_path, recording)
+        return load_recording(tmp_path)
+
+    for offset in (154.6, 290.0):
+        assert_same(loaded(measured + offset), recording)
+    for distances, message in [(measured * 100, "centimetres"), (measured + 900, "antenna delay")]:
+        with pytest.raises(InputError, match=message):
+            loaded(distances)
+
+
+@pytest.mark.parametrize(
+    ("form", "hours"),
+    [
+        ("%Y-%m-%dT%H:%M:%S.%fZ", 0),
+        ("%Y-%m-%dT%H:%M:%S.%f", 0),
+        ("%Y-%m-%d %H:%M:%S.%f%z", -3.5),
+        ("%Y-%m-%dT%H:%M:%S.%f+02:00", 2),
+        ("%Y/%m/%d %H:%M:%S.%f UTC", 0),
+        ('"%d.%m.%Y %H:%M:%S,%f"', 0),
+        ("%m/%d/%Y %I:%M:%S.%f %p", 0),
+        ("%d/%m/%Y %H:%M:%S.%f", 0),
+        ("%d-%b-%Y %H:%M:%S.%f", 0),
+    ],
+)
+def test_stamps_may_be_dates(folder, form, hours):
+    def dated(stamp):
+        return datetime.fromtimestamp(float(stamp[0]), timezone(timedelta(hours=hours))).strftime(form)
+
+    edit(folder / "imu.csv", lambda text: re.sub(r"(?m)^[\d.]+", dated, text).replace("t,", "Time (UTC),", 1))
+    loaded = load_recording(folder)
+    assert_same(loaded)
+    assert not loaded.warnings
+
+
+@pytest.mark.parametrize(
+    ("stamp", "message"),
+    [
+        ("03/01/2026 14:02:11.250", "day and month could be either way round"),
+        ("26-03-01 14:02:11.250", "year needs four digits"),
+        ("2026-02-30 14:02:11.250", "in no calendar"),
+        ("02:11.3", "no date"),
+    ],
+)
+def test_a_doubtful_date_is_refused(folder, stamp, message):
+    edit(folder / "imu.csv", set_line(2, f"{stamp},0,0,9.8,0,0,0"))
+    with pytest.raises(InputError, match=f"line 2: .*{message}.*write stamps as"):
+        load_recording(folder)
+
+
+def test_a_row_of_units_is_applied(folder):
+    scale_column(folder / "imu.csv", 3, 1 / 9.80665)
+    scale_column(folder / "imu.csv", 4, 180 / np.pi)
+    scale_column(folder / "ranges.csv", 3, 1000)
+    edit(folder / "imu.csv", lambda text: text.replace("\n", "\ns,m/s^2,[m/s²],g,°/s,(rad/s),\n", 1))
+    edit(folder / "ranges.csv", lambda text: text.replace("\n", "\n\ns,-,id,mm\n", 1))
+    assert_same(load_recording(folder))
+    edit(folder / "ranges.csv", set_line(1, "t,tag,anchor,range_cm"))
+    with pytest.raises(InputError, match=r"line 3: .*contradicts 'range_cm'"):
+        load_recording(folder)
+    edit(folder / "imu.csv", lambda text: text.replace("m/s^2", "counts"))
+    with pytest.raises(InputError, match=r"line 2: the unit of 'ax .counts.' is unknown"):
+        load_recording(folder)
+
+
+def by_anchor(title, factor=1, empty="", hold=False):
+    """The titles of a column for each anchor, and rows of a stamp and their cells."""
+    rows, cells = [], {}
+    for sample in RECORDING.ranges.to_ranges():
+        cells = (cells if hold else {}) | {sample.anchor: repr(sample.distance * factor)}
+        rows.append((sample.stamp, ",".join(cells.get(anchor, empty) for anchor in RECORDING.anchors)))
+    return ",".join(title.format(anchor) for anchor in RECORDING.anchors), rows
+
+
+def write_rows(path, header, rows):
+    path.write_text("\n".join([header, *(f"{stamp!r},{cells}" for stamp, cells in rows)]))
+
+
+@pytest.mark.parametrize(
+    ("title", "options"),
+    [
+        ("{}", {}),
+        ("d{}", {"empty": "0"}),
+        ("range_A{}", {"empty": "NaN"}),
+        ("Anchor {} (cm)", {"factor": 100}),
+        ("dist_0{}_mm", {"factor": 1000}),
+        ("A{}_range", {"hold": True}),
+        ("ranges[{}]", {}),
+    ],
+)
+def test_ranges_may_have_a_column_for_each_anchor(folder, title, options):
+    titles, rows = by_anchor(title, **options)
+    write_rows(folder / "ranges.csv", f"t,{titles},rssi0", rows)
+    loaded = load_recording(folder)
+    assert_same(loaded)
+    assert not loaded.warnings
+
+
+def test_numbered_columns_are_matched_to_the_survey(folder):
+    titles, rows = by_anchor("d{}")
+    write_rows(folder / "ranges.csv", f"t,{titles}", rows)
+    (folder / "anchors.csv").unlink()
+
+    def surveyed_as(name):
+        anchors = {name(int(anchor)): at for anchor, at in RECORDING.anchors.items()}
+        loaded = load_recording(folder, configured_anchors=anchors)
+        assert [r.anchor for r in loaded.ranges.to_ranges()] == [name(int(r[2])) for r in RECORDING.ranges.to_ranges()]
+        return loaded.warnings
+
+    assert not surveyed_as(lambda k: f"A{k}")
+    assert "took d0 for anchor 1" in surveyed_as(lambda k: str(k + 1))[0]
+    with pytest.raises(InputError, match="spelt alike"):
+        surveyed_as(lambda k: f"0x1A{k}")
+    write_rows(folder / "ranges.csv", f"t,{titles},id3", rows)
+    with pytest.raises(InputError, match="'d3' and 'id3' both"):
+        surveyed_as(str)
+
+
+@pytest.mark.parametrize("layout", ["rows", "columns"])
+@pytest.mark.parametrize("name", ["imu.csv", "flight 3.txt"])
+def test_one_file_may_hold_the_imu_and_the_ranges(folder, layout, name):
+    titles, ranges = by_anchor("d{}")
+    if layout == "rows":
+        titles = "tag,anchor,range"
+        ranges = [(r.stamp, f"{r.tag},{r.anchor},{r.distance!r}") for r in RECORDING.ranges.to_ranges()]
+    imu = [(stamp, ",".join(map(repr, values))) for stamp, *values in RECORDING.imu.tolist()]
+    rows = sorted(imu + [(stamp, "," * 6 + cells) for stamp, cells in ranges], key=lambda row: row[0])
+    (folder / "ranges.csv").unlink()
+    with pytest.raises(InputError, match=r"no ranges\.csv"):
+        load_recording(folder)
+    (folder / "imu.csv").unlink()
+    write_rows(folder / name, f"t,ax,ay,az,gx,gy,gz,{titles}", rows)
+    for loaded in (load_recording(folder), replace(load_recording(folder / name), truth=RECORDING.truth)):
+        assert_same(loaded)
+        assert (loaded.ranges.tags, loaded.warnings) == (("0",), ())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from uwb_imu_fusion.recordings import load_anchors
+from uwb_imu_fusion.recordings.anchors import check_not_degrees, load_anchors
 from uwb_imu_fusion.samples import Anchors
 from uwb_imu_fusion.settings.nodes import AnchorSettings
 
@@ -14,7 +14,9 @@ def anchors_from(settings: AnchorSettings) -> Anchors:
     if settings.file:
         return load_anchors(Path(settings.file))
     x, y, z = (settings.positions[axis::3] for axis in range(3))
-    return dict(zip(settings.ids, zip(x, y, z, strict=True), strict=True))
+    anchors = dict(zip(settings.ids, zip(x, y, z, strict=True), strict=True))
+    check_not_degrees(anchors, "anchors.positions")
+    return anchors
 
 
 def anchor_settings(anchors: Anchors) -> AnchorSettings:

@@ -8,16 +8,20 @@ from pathlib import Path
 
 import numpy as np
 import yaml
+from numpy.typing import NDArray
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.recordings.columns import ANCHOR_COLUMNS
-from uwb_imu_fusion.recordings.tables import read_table
+from uwb_imu_fusion.recordings.columns import ANCHOR_COLUMNS, GEOGRAPHIC_COLUMNS
+from uwb_imu_fusion.recordings.tables import has_columns, read_table
 from uwb_imu_fusion.samples import Anchors, RangeTable, Vector
 from uwb_imu_fusion.textfiles import PathLike, line_of, parse_number, read_yaml
 
 MAX_SPACING = 500.0  # m between neighbours, beyond the reach of any UWB radio
 SCALE_MISMATCH = 10.0  # ranges and anchors that differ in size by this factor are in different units
+MAX_OFFSET = 300.0  # m that all ranges may read long; a DW1000 with no antenna delay set adds about 155
+MAX_DEGREES = 0.01  # that a site spans in longitude or latitude: about a kilometre
 
+_LOCAL = "metres east and north of a point on the site"
 _Entry = tuple[int, str, Vector]  # line, id, position
 
 
@@ -36,12 +40,26 @@ def load_anchors(path: PathLike) -> dict[str, Vector]:
         anchors[name], lines[name] = position, line
     if not anchors:
         raise InputError(f"{path} lists no anchors")
+    check_not_degrees(anchors, str(path))
     if spacing(anchors) > MAX_SPACING:
         raise InputError(
             f"{path}, line {min(lines.values())}: neighbouring anchors are {spacing(anchors):.0f} m apart, "
             "so the positions look like millimetres; give them in metres"
         )
     return anchors
+
+
+def check_not_degrees(anchors: Anchors, source: str) -> None:
+    """In metres, such anchors would all stand within a centimetre of one vertical line."""
+    if not anchors:
+        return
+    level = np.array(list(anchors.values()))[:, :2]
+    span, (lesser, greater) = float(np.ptp(level, axis=0).max()), sorted(np.abs(level[0]))
+    if 0.0 < span < MAX_DEGREES < greater <= 360.0 and lesser <= 90.0:
+        raise InputError(
+            f"{source}: the anchors' x and y all lie within {span:.2g} of ({level[0, 0]:g}, {level[0, 1]:g}), so they "
+            f"look like longitude and latitude; give {_LOCAL}"
+        )
 
 
 def check_fit(
@@ -69,16 +87,25 @@ def check_fit(
     short, long = np.percentile(distances[usable], [10, 90]).tolist()
     extent = float(np.linalg.norm(np.ptp(np.array(list(anchors.values())), axis=0)))
     if unit_cure and short > SCALE_MISMATCH * max(extent, 5.0):
-        row = int(usable[distances[usable] >= short][0])
-        raise InputError(
-            f"{place(row) if place else source}: a range of {distances[row]:g} among anchors that span {extent:.1f} m "
-            f"looks like millimetres or centimetres; {unit_cure}"
-        )
+        alike = _differ_as_metres(ranges, usable, extent)
+        if not alike or short > MAX_OFFSET + extent:
+            row = int(usable[distances[usable] >= short][0])
+            raise InputError(
+                f"{place(row) if place else source}: a range of {distances[row]:g} among anchors that span "
+                f"{extent:.1f} m looks like millimetres or centimetres; {unit_cure}"
+                + (". If it is metres, set the radio's antenna delay" if alike else "")
+            )
     if spacing(anchors) > SCALE_MISMATCH * max(long, 5.0):
         raise InputError(
             f"{survey}: neighbouring anchors are {spacing(anchors):.0f} m apart but ranges are under "
             f"{long:.1f} m, so the positions look like centimetres or millimetres; give them in metres"
         )
+
+
+def _differ_as_metres(ranges: RangeTable, usable: NDArray[np.intp], extent: float) -> bool:
+    """Ranges from one place differ by at most the anchors' span. A wrong unit scales that; an offset does not."""
+    steps = np.abs(np.diff(ranges.rows["distance"][usable]))[np.diff(ranges.rows["anchor"][usable]) != 0]
+    return len(steps) > 0 and float(np.percentile(steps, 75)) <= extent
 
 
 def spacing(anchors: Anchors) -> float:
@@ -90,6 +117,8 @@ def spacing(anchors: Anchors) -> float:
 
 
 def _from_csv(path: Path) -> Iterator[_Entry]:
+    if has_columns(path, GEOGRAPHIC_COLUMNS) and not has_columns(path, ANCHOR_COLUMNS):
+        raise InputError(f"{path} gives longitude and latitude; give {_LOCAL}, in the columns anchor,x,y,z")
     table = read_table(path, ANCHOR_COLUMNS)
     if table.warnings:  # a survey has no rows to spare
         raise InputError(f"{path}, last line: an anchor needs an id and three numbers: x, y and z in metres")

@@ -13,6 +13,7 @@ class Column(NamedTuple):
     spellings: tuple[str, ...]  # besides the name; lower case without punctuation, the most telling first
     units: Mapping[str, float] | None  # spelt likewise -> factor to SI; None for an id
     required: bool = True
+    stated: str | None = None  # for a column that was picked from a header, and so is named by its very title: its unit
 
 
 def _units(*groups: tuple[float, str]) -> dict[str, float]:
@@ -25,7 +26,7 @@ SECONDS = _units(
     (1e-6, "us usec micros microseconds"),
     (1e-9, "ns nsec nanos nanoseconds"),
 )
-_METRES = _units((1.0, "m metres meters"), (0.01, "cm"), (0.001, "mm"), (0.3048, "ft feet"))
+METRES = _units((1.0, "m metres meters"), (0.01, "cm"), (0.001, "mm"), (0.3048, "ft feet"))
 _ACCEL = _units((1.0, "ms2 mss mps2"), (9.80665, "g"), (9.80665e-3, "mg"))
 _RATE = _units((1.0, "rads rads1 radsec radps"), (math.pi / 180, "degs degs1 degsec degps dps"))
 _POWER = _units((1.0, "dbm db"))
@@ -49,25 +50,34 @@ def _axes(letter: str, stems: str, units: Mapping[str, float]) -> list[Column]:
     ]
 
 
-_STAMP = Column("t", ("headerstamp", "timestamp", "stamp", "time", "ts"), SECONDS)
+def _stamp(sensors: str = "") -> Column:
+    """A table that several sensors share may have a column of stamps for each."""
+    own = [
+        name for sensor in sensors.split() for word in ("t", "time", "stamp") for name in (sensor + word, word + sensor)
+    ]
+    return Column("t", (*own, "headerstamp", "timestamp", "stamp", "time", "ts", "datetime", "date"), SECONDS)
+
+
+_STAMP = _stamp()
 _ANCHOR = Column("anchor", ("anchorid", "anchorname", "id", "name"), None)
 
 IMU_COLUMNS = (
-    _STAMP,
+    _stamp("imu"),
     *_axes("a", "acc accel acceleration accelerometer linearacceleration linacc arss", _ACCEL),
     *_axes("g", "gyr gyro gyroscope angularvelocity angvel omega w wrss", _RATE),
 )
 RANGE_COLUMNS = (
-    _STAMP,
+    _stamp("uwb range"),
     Column("tag", ("tagid", "tagname"), None, required=False),
     _ANCHOR,
-    Column("range", ("distance", "dist", "dis"), _METRES),
+    Column("range", ("distance", "dist", "dis"), METRES),
     Column("rx_power", ("rxrssi", "rssi"), _POWER, required=False),
     Column("fp_power", ("fprssi", "firstpathpower"), _POWER, required=False),
 )
-ANCHOR_COLUMNS = (_ANCHOR, *_axes("", "pos position p", _METRES))
+ANCHOR_COLUMNS = (_ANCHOR, *_axes("", "pos position p", METRES))
+GEOGRAPHIC_COLUMNS = (Column("longitude", ("lon", "long", "lng"), None), Column("latitude", ("lat",), None))
 AID_COLUMNS = {
-    "height": (_STAMP, Column("distance", ("range", "currentdistance", "dist", "height", "agl"), _METRES)),
+    "height": (_STAMP, Column("distance", ("range", "currentdistance", "dist", "height", "agl"), METRES)),
     "pressure": (
         _STAMP,
         Column("pressure", ("fluidpressure", "staticpressure", "abspressure", "pressabs", "press", "baro"), _PASCALS),
@@ -77,15 +87,19 @@ AID_COLUMNS = {
 TRUTH_COLUMNS = tuple(Column(name, (), {}) for name in ("t", "x", "y", "z", "qx", "qy", "qz", "qw"))
 
 _BRACKETED = re.compile(r"[(\[](.*)[)\]]")
+_CALENDAR = re.compile(r"utc|gmt|local|iso(8601)?|(yy|dd|mmdd|hhmm).*")  # said of stamps, in place of a unit
 _SYMBOLS = str.maketrans({"\N{GREEK SMALL LETTER MU}": "u", "\N{DEGREE SIGN}": "deg", "\N{SUPERSCRIPT TWO}": "2"})
 
 
 def match(column: Column, title: str) -> tuple[int, str] | None:
     """If a header cell names `column`: the rank of its spelling, and the unit that it states ("" for none)."""
-    bracketed = _BRACKETED.search(title)
-    stated = _plain(bracketed[1]) if bracketed else ""
-    name = _plain(_BRACKETED.sub("", title)).removeprefix("field")  # `rostopic echo -p` writes field.<name>
-    for rank, spelling in enumerate((_plain(column.name), *column.spellings)):
+    if column.stated is not None:
+        return (0, column.stated) if title == column.name else None
+    name, stated = name_and_unit(title)
+    name = plain(name).removeprefix("field")  # `rostopic echo -p` writes field.<name>
+    if column.units is SECONDS and _CALENDAR.fullmatch(stated):
+        stated = ""
+    for rank, spelling in enumerate((plain(column.name), *column.spellings)):
         if name == spelling:
             return rank, stated
         if name.startswith(spelling) and name[len(spelling) :] in (column.units or ()):
@@ -93,5 +107,11 @@ def match(column: Column, title: str) -> tuple[int, str] | None:
     return None
 
 
-def _plain(text: str) -> str:
+def name_and_unit(title: str) -> tuple[str, str]:
+    """A header cell without its brackets, and the unit in them."""
+    bracketed = _BRACKETED.search(title)
+    return (_BRACKETED.sub("", title).strip(), plain(bracketed[1])) if bracketed else (title, "")
+
+
+def plain(text: str) -> str:
     return re.sub(r"[\W_]", "", text.casefold().translate(_SYMBOLS))

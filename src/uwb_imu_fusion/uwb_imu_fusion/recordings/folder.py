@@ -1,4 +1,4 @@
-"""A recording as a folder of CSV files."""
+"""A recording as a folder of CSV files, or as one that holds the IMU and the ranges together."""
 
 from __future__ import annotations
 
@@ -10,44 +10,70 @@ import numpy as np
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.aids import checked_aid
 from uwb_imu_fusion.recordings.anchors import check_fit, load_anchors
-from uwb_imu_fusion.recordings.columns import AID_COLUMNS, IMU_COLUMNS, RANGE_COLUMNS, TRUTH_COLUMNS
+from uwb_imu_fusion.recordings.columns import AID_COLUMNS, IMU_COLUMNS, TRUTH_COLUMNS
 from uwb_imu_fusion.recordings.order import restore_order
+from uwb_imu_fusion.recordings.range_tables import range_columns, read_ranges
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.stamps import stamps_in_seconds
-from uwb_imu_fusion.recordings.tables import Table, read_table
+from uwb_imu_fusion.recordings.tables import Table, has_columns, read_table
 from uwb_imu_fusion.samples import DEFAULT_TAG, IMU_STAMP, RANGE_ROW, AidTables, Anchors, Array, RangeTable
 from uwb_imu_fusion.textfiles import PathLike
 
 ANCHOR_FILES = ("anchors.csv", "anchors.yaml", "anchors.yml")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
-def read_folder(folder: Path, anchors_file: PathLike | None, configured_anchors: Anchors | None) -> Recording:
-    imu_file, ranges_file = find_file(folder, "imu.csv"), find_file(folder, "ranges.csv")
-    if imu_file is None or ranges_file is None:
-        raise InputError(f"{folder} has no {'ranges.csv' if imu_file else 'imu.csv'}, which a recording needs")
+def read_folder(path: Path, anchors_file: PathLike | None, configured_anchors: Anchors | None) -> Recording:
+    """`path` is the folder, or the one file."""
     anchors = load_anchors(anchors_file) if anchors_file else configured_anchors
+    imu_file, ranges_file = _sensor_files(path, anchors or {})
     if not anchors:
+        folder = path if path.is_dir() else path.absolute().parent
         raise InputError(f"{folder} has no anchors.csv; add one with the columns anchor,x,y,z or give --anchors FILE")
 
-    imu_table = read_table(imu_file, IMU_COLUMNS)
+    together = imu_file == ranges_file
+    imu_table = read_table(imu_file, IMU_COLUMNS, sparse=together)
+    if together:
+        imu_table.take(np.flatnonzero(~np.isnan([imu_table.values[c.name] for c in IMU_COLUMNS[1:]]).all(axis=0)))
     restore_order(imu_table)
     imu = _matrix(imu_table, None)
-    range_table = read_table(ranges_file, RANGE_COLUMNS)
+    range_table = read_ranges(ranges_file, anchors, sparse=together)
     restore_order(range_table)
     ranges = _ranges(range_table, imu[:, IMU_STAMP])
     cure = "" if "range" in range_table.with_unit else "give metres, or name the column range_mm or range_cm"
     check_fit(ranges, anchors, str(ranges_file), str(anchors_file or "the parameter file"), cure, range_table.place)
-    truth, truth_warnings = _truth(find_file(folder, "truth.tum"), imu[:, IMU_STAMP])
-    aids, aid_warnings = _aids(folder, imu[:, IMU_STAMP])
+    truth, truth_warnings = _truth(find_file(path, "truth.tum"), imu[:, IMU_STAMP])
+    aids, aid_warnings = _aids(path, imu[:, IMU_STAMP])
     warnings = [*imu_table.warnings, *range_table.warnings, *aid_warnings, *truth_warnings]
     if configured_anchors and configured_anchors != anchors:
         warnings.append(f"using the anchors in {anchors_file}, not the other ones that the parameters give")
-    return Recording(imu, ranges, anchors, truth, tuple(warnings), aids)
+    return Recording(imu, ranges, anchors, truth, tuple(dict.fromkeys(warnings)), aids)
+
+
+def _sensor_files(path: Path, anchors: Anchors) -> tuple[Path, Path]:
+    """The IMU's table and the ranges', which may be one."""
+    if not path.is_dir():
+        if not has_columns(path, IMU_COLUMNS) or not has_columns(path, range_columns(anchors)):
+            raise InputError(
+                f"{path} is not a folder or a bag, nor one table with the columns t,ax,ay,az,gx,gy,gz and either "
+                "anchor,range or one for each anchor; give the folder that holds imu.csv and ranges.csv"
+            )
+        return path, path
+    imu_file, ranges_file = find_file(path, "imu.csv"), find_file(path, "ranges.csv")
+    if imu_file and ranges_file:
+        return imu_file, ranges_file
+    tables = [file for file in sorted(path.iterdir()) if file.suffix.lower() in TABLE_SUFFIXES]
+    logs = [file for file in tables if has_columns(file, IMU_COLUMNS) and has_columns(file, range_columns(anchors))]
+    if len(logs) > 1:
+        raise InputError(f"{path} holds several logs ({', '.join(file.name for file in logs)}); name one of them")
+    if not logs:
+        raise InputError(f"{path} has no {'ranges.csv' if imu_file else 'imu.csv'}, which a recording needs")
+    return logs[0], logs[0]
 
 
 def find_file(folder: Path, *names: str) -> Path | None:
     """The first of `names` that is there, in any letter case."""
-    present = sorted(folder.iterdir(), reverse=True)  # lower case first
+    present = sorted(folder.iterdir(), reverse=True) if folder.is_dir() else []  # lower case first
     return next((path for name in names for path in present if path.name.lower() == name), None)
 
 

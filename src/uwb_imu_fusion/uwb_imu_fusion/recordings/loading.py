@@ -8,7 +8,7 @@ from pathlib import Path
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.anchors import load_anchors
 from uwb_imu_fusion.recordings.bags.files import bag_files
-from uwb_imu_fusion.recordings.folder import ANCHOR_FILES, find_file, read_folder
+from uwb_imu_fusion.recordings.folder import ANCHOR_FILES, TABLE_SUFFIXES, find_file, read_folder
 from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.samples import Anchors
 from uwb_imu_fusion.settings import Settings
@@ -23,7 +23,7 @@ def load_recording(
     settings: Settings | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Recording:
-    """Read a bag, as `settings` direct, or a folder of CSV files. Samples keep their order, bad ones too.
+    """Read a bag, as `settings` direct, or CSV: a folder, or one file. Samples keep their order, bad ones too.
 
     The anchors are those of `anchors_file`, else the recording's own, else `configured_anchors`.
     """
@@ -35,10 +35,12 @@ def load_recording(
         if find_file(path, "imu.csv") or not bag_files(path):
             return read_folder(path, anchors_file, configured_anchors)
     elif not bag_files(path):
+        if path.is_file() and path.suffix.lower() in TABLE_SUFFIXES:
+            return read_folder(path, anchors_file or find_file(path.parent, *ANCHOR_FILES), configured_anchors)
         problem = "is not a folder or a bag" if path.exists() else "does not exist"
         raise InputError(
             f"{path} {problem}; a recording is a folder with imu.csv, ranges.csv and anchors.csv, "
-            "a ROS 2 bag's folder, or a .mcap, .db3 or .bag file"
+            "one .csv file with the IMU and the ranges, a ROS 2 bag's folder, or a .mcap, .db3 or .bag file"
         )
     from uwb_imu_fusion.recordings.bags.reading import read_bag
 

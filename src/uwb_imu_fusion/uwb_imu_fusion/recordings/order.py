@@ -23,9 +23,7 @@ def restore_order(table: Table) -> None:
         how = f"grouped by {grouped[0]}"
     else:
         return
-    order = np.argsort(stamps, kind="stable")
-    table.values = {name: values[order] for name, values in table.values.items()}
-    table.lines = table.lines[order]
+    table.take(np.argsort(stamps, kind="stable"))
     table.warnings.append(f"{table.path}: the rows are {how}; sorted them by their stamps")
 
 

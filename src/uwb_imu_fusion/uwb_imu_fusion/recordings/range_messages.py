@@ -28,7 +28,7 @@ class RangeAdapter:
         self.first_slot = 0  # the id of a list's first range, where the message has no ids
         self._topic, self._fields, self._anchors = topic, fields, tuple(anchors)
         self._required = set(fields) if strict else {fields.distance, fields.anchor, fields.tag}
-        self._numbered = _by_number(self._anchors)
+        self._numbered = by_number(self._anchors)
         self._slots: set[int] = set()
 
     def ranges(self, message: Any, stamp: float) -> list[Range]:
@@ -116,7 +116,7 @@ def ids_in_names(topic: str, frame: str, anchors: tuple[str, ...]) -> tuple[str,
     labels = [label for name in (*called, *parts[:2], frame, *parts[2:]) if (label := split_id(name, anchors))]
     anchor = next((name for stem, name in labels if "tag" not in stem.lower()), frame or topic)
     tag = next((name for stem, name in labels if "tag" in stem.lower()), DEFAULT_TAG)
-    return tag, anchor if anchor in anchors or not anchor.isdecimal() else _by_number(anchors).get(int(anchor), anchor)
+    return tag, anchor if anchor in anchors or not anchor.isdecimal() else by_number(anchors).get(int(anchor), anchor)
 
 
 def split_id(name: str, anchors: Collection[str]) -> tuple[str, str] | None:
@@ -128,7 +128,7 @@ def split_id(name: str, anchors: Collection[str]) -> tuple[str, str] | None:
     return (name.removesuffix(match[2]), match[2]) if match else None
 
 
-def _by_number(anchors: Collection[str]) -> dict[int, str]:
+def by_number(anchors: Collection[str]) -> dict[int, str]:
     """A number has no spelling, so 7 is the anchor that was surveyed as 7, or else as 007, 0x07 or A7."""
     numbered = {}
     for anchor in sorted(anchors, key=len, reverse=True):

@@ -13,6 +13,7 @@ from uwb_imu_fusion.samples import Array
 UNIX_TIMES = (1e9, 4e9)  # s; the years 2001 to 2096
 STEPS = (5e-5, 10.0)  # s between the rows of any real sensor
 USUAL_IMU_STEP = 0.005  # s
+COARSE_STEP = 0.5  # s; rows that are closer need fractions of a second
 
 
 def usual_step(stamps: Array) -> float:
@@ -28,9 +29,14 @@ def stamps_in_seconds(table: Table, imu_stamps: Array | None = None) -> Array:
     That is the unit that gives today's Unix times; failing that a usual IMU rate, or for another table the
     duration of `imu_stamps` (s).
     """
-    stamps = table.values["t"]
+    stamps: Array = table.values["t"]
     step = usual_step(stamps)
     units = [unit for unit in ("s", "ms", "us", "ns") if STEPS[0] <= step * SECONDS[unit] <= STEPS[1]]
+    if "t" in table.with_unit and 0.0 < step < COARSE_STEP and (stamps == np.round(stamps)).all():
+        table.warnings.append(
+            f"{table.path}: the stamps are whole seconds, which is too coarse; save them with their fractions "
+            "(in a spreadsheet, format the column as yyyy-mm-dd hh:mm:ss.000)"
+        )
     if "t" in table.with_unit or not units:
         return stamps
     middle = float(np.nanmedian(stamps))

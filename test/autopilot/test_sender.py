@@ -104,7 +104,7 @@ IMU = {"imu_driver.device": "mavlink", "imu_driver.port": "/dev/a", "imu_driver.
         ({"autopilot.connection": "localhost:14550", "imu_driver.port": "udpin:127.0.0.1:14550"}, True),
         ({"autopilot.connection": "/dev/a", "autopilot.baud": 57600}, "both 460800 and 57600 baud"),
         ({"autopilot.connection": "/dev/a", "imu_driver.device": "xsens"}, "the xsens's port"),
-        ({"autopilot.connection": "tcp:127.0.0.1:5760"}, "autopilot.connection: .* is no port"),
+        ({"autopilot.connection": "tcp:127.0.0.1"}, "autopilot.connection: .* is no port"),
         ({"autopilot.connection": "/dev/b", "autopilot.mavros": True}, "keep one"),
     ],
 )

@@ -289,6 +289,6 @@ def test_mavlink_over_udp_with_heartbeat_rate_request_and_time_synchronisation(s
 def test_addresses():
     assert Address.parse("/dev/ttyS0,57600", 9600) == Address.parse("/dev/ttyS0", 57600)
     assert Address.parse("udp:127.0.0.1:14550", 1) == Address.parse("udpin:127.0.0.1:14550", 2)
-    for text in ("tcp:127.0.0.1:5760", "udp:127.0.0.1", "udp:127.0.0.1:70000", "/dev/ttyS0,fast", ""):
+    for text in ("tcpin:127.0.0.1:5760", "udp:127.0.0.1", "udp:127.0.0.1:70000", "/dev/ttyS0,fast", ""):
         with pytest.raises(InputError, match="is no port"):
             Address.parse(text, 9600)

@@ -13,25 +13,27 @@ import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
-from sensor_msgs.msg import Imu
+from sensor_msgs.msg import FluidPressure, Imu, MagneticField, Range
 from tf2_msgs.msg import TFMessage
-from uwb_imu_msgs.msg import RangeArray, Readiness
+from uwb_imu_msgs.msg import RangeArray, Readiness, ReadinessParts
 from uwb_imu_msgs.srv import SetHeading
 
 from support import device_bytes as send
+from support import firmwares
 from support.autopilots import Peer, errors, mavlink
 from support.cables import Cable
 from support.ros import LATCHED
 from uwb_imu_fusion.nodes.messages import wire
 from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector, set_quaternion, to_range_array
 from uwb_imu_fusion.nodes.playback.schedule import Schedule
-from uwb_imu_fusion.recordings import write_recording
-from uwb_imu_fusion.samples import ImuSample
+from uwb_imu_fusion.recordings import load_anchors, load_recording, write_recording
+from uwb_imu_fusion.samples import AidSample, ImuSample
 from uwb_imu_fusion.settings.files import dump_parameters
 from uwb_imu_fusion.simulation import Scenario, simulate
 
 ANCHORS = Path(__file__).parents[2] / "config/anchors.csv"
 PATIENT = {"readiness.max_delay": 2.0}  # a loaded machine must not end the feed
+REQUESTS = {mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, mavlink.MAV_CMD_REQUEST_MESSAGE}  # which change nothing on a vehicle
 AT_REST = Scenario(flight="hover", duration=400.0, imu_rate=50.0, time_offset=0.0, lever_arms={"0": (0.0, 0.0, 0.0)})
 
 
@@ -148,7 +150,50 @@ def test_one_link_carries_the_imu_and_its_compass_in_and_the_feed_out(network, t
             peer.poses()
             time.sleep(0.02)
         assert drone.wait() == 130 and "Traceback" not in drone.output and peer.heard("ODOMETRY")[-1].quality == -1
-        assert {m.command for m in peer.heard("COMMAND_LONG")} <= {mavlink.MAV_CMD_SET_MESSAGE_INTERVAL}
+        assert {m.command for m in peer.heard("COMMAND_LONG")} <= REQUESTS and pose.frame_id == 1
+
+
+@pytest.mark.parametrize(("kind", "frame"), [(firmwares.PX4, 1), (firmwares.ARDUPILOT, 20)])
+def test_each_firmware_gets_its_origin_then_its_frame_and_lends_its_sensors(network, tmp_path, kind, frame):
+    autopilot, bag = firmwares.Firmware(kind), tmp_path / "onboard.mcap"
+    autopilot.parameters["EKF2_HGT_REF"], autopilot.origin = 3, (1, 1, 489_000) if kind == firmwares.PX4 else None
+    autopilot.lose = lambda message: message.get_type() == "SET_GPS_GLOBAL_ORIGIN"
+    values = {"autopilot.connection": autopilot.address, "autopilot.origin": (47.4, 8.5)}
+    values |= {"initial_heading.sigma": 0.05, "mounting.rpy": (0.0, 0.0, math.pi / 2)}
+    verdicts, fields = network.listen(ReadinessParts, "/readiness/parts"), network.listen(MagneticField, "/imu/mag")
+    heights, pressures = network.listen(Range, "/height/range"), network.listen(FluidPressure, "/pressure")
+    imu, writer = network.node.create_publisher(Imu, "/imu/data_raw", 100), wire.ImuWriter("imu_link")
+    barometer = network.node.create_publisher(FluidPressure, "/pressure", 1)
+
+    def on_imu(sample):
+        imu.publish(writer.write(sample))
+        if kind == firmwares.ARDUPILOT:  # here the IMU has a barometer of its own
+            barometer.publish(wire.AidWriter("imu_link").write(AidSample(sample.stamp, "pressure", (1e5,))))
+
+    with autopilot:
+        config = configured(tmp_path, values)
+        drone = network.command("drone", "--part", "onboard", "--anchors", ANCHORS, "--record", bag, *config)
+        sensors = Sensors(network, replace(AT_REST, duration=200.0), on_imu)
+        sensors.until(lambda: "UWB not ready: origin" in autopilot.texts() and verdicts and verdicts[-1].height.vouched)
+        assert not autopilot.poses()
+        autopilot.lose = lambda _: False
+        sensors.until(lambda: autopilot.poses() and autopilot.texts()[-1] == "UWB ready")
+        assert autopilot.origin == (474_000_000, 85_000_000, 0) and not verdicts[-1].airborne
+
+        autopilot.armed, autopilot.in_air, autopilot.error = True, True, (1.0, 1.5)
+        sensors.until(lambda: "UWB and EKF differ: horizontal, heading" in autopilot.texts())
+        sensors.until(
+            lambda: verdicts[-1].airborne and fields and heights and pressures and "from ours" in drone.output
+        )
+        drone.interrupt()
+        assert drone.wait() == 130 and "Traceback" not in drone.output
+
+    assert {m.frame_id for m in autopilot.heard("ODOMETRY")} == {frame}
+    assert {m.command for m in autopilot.heard("COMMAND_LONG")} == REQUESTS and not autopilot.heard("PARAM_SET")
+    assert get_vector(fields[-1].magnetic_field) == pytest.approx((1e-5, -2e-5, -4e-5))  # the IMU faces left
+    assert heights[-1].range == 1.5
+    assert {m.fluid_pressure for m in pressures[-10:]} == {98_050 if kind == firmwares.PX4 else 1e5}
+    assert load_recording(bag).anchors == load_anchors(ANCHORS)
 
 
 def test_mavros_is_fed_once_mounting_and_heading_are_given_and_only_while_all_is_well(network, tmp_path):

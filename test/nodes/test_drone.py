@@ -177,7 +177,7 @@ RADIO = {"uwb_driver.device": "dwm1001", "uwb_driver.port": "/dev/a"}
         (RADIO | {"uwb_driver.topic": "ranges"}, "", "keep one"),
         (RADIO | {"imu_driver.topic": "my imu"}, "", "no ROS name"),
         (RADIO | {"imu_driver.device": "xsens", "imu_driver.port": "/dev/../dev/a"}, "", "give each its own"),
-        (RADIO | {"uwb_driver.port": "tcp:127.0.0.1:1"}, "", "is no port"),
+        (RADIO | {"uwb_driver.port": "tcp:127.0.0.1"}, "", "is no port"),
         (RADIO | {"playback.lossless": True}, "", "would not hear"),
         (RADIO | {"bag.record": str(CONFIG)}, "", "exists already"),
         (RADIO, "1st-drone", "no ROS name"),

@@ -15,6 +15,14 @@ def autopilot_address(settings: Settings, usual_baud: int = DEVICES["mavlink"].b
         raise InputError(f"autopilot.connection: {error}") from None
 
 
+def feed_address(settings: Settings) -> Address:
+    """Of the link that carries the feed, whichever node holds it."""
+    imu = settings.imu_driver
+    if shares_imu_link(settings):
+        return Address.parse(imu.port, imu.baud or DEVICES["mavlink"].baud)
+    return autopilot_address(settings)
+
+
 def shares_imu_link(settings: Settings) -> bool:
     """Whether the IMU driver holds the autopilot's port. Raises InputError if a driver holds it and cannot share."""
     for name in ("uwb_driver", "imu_driver") if settings.autopilot.connection else ():

@@ -95,6 +95,8 @@ class Gate:
         self._coasting = self._heading_known = self._fading = self._airborne = False
         self._flying = False  # it is airborne, and has been ready on this flight
         self._placed, self._aloft = math.inf, -math.inf  # stamps: of the first position, and the last in the air
+        self._in_air: bool | None = None  # by the autopilot, if it says
+        self._vehicle: Reasons = {}
         self._told: object = None
 
     @property
@@ -135,6 +137,11 @@ class Gate:
             self._stream, self._placed = _NO_POSITION, math.inf
         self._decide(may_rise=False)
 
+    def note_vehicle(self, in_air: bool | None, reasons: Mapping[str, str]) -> None:
+        """Take the autopilot's word on whether it flies, which overrules the filter's, and reasons not to take off."""
+        self._in_air, self._vehicle = in_air, dict(reasons)
+        self._decide(may_rise=False)
+
     def starve(self) -> None:
         """No motion has come for too long."""
         if self._stream is not _NO_POSITION:
@@ -156,7 +163,7 @@ class Gate:
         self._heading_known = phase == Phase.TRACKING or bool(motion["heading_known"])
         self._stream = self._stream_doubts(step, age)
         self._mounting = {} if self.openings else self._mounting_doubts(motion)
-        self._follow_flight(bool(motion["airborne"]))
+        self._follow_flight(bool(motion["airborne"]) if self._in_air is None else self._in_air)
         self._decide(may_rise=stamp - self._placed >= WARM_UP)
         return self.ready
 
@@ -170,7 +177,7 @@ class Gate:
         common, was_ready = self._stream | self._faults, self.ready
         against_feed = dict(common)
         if not self._flying:
-            against_feed |= self._mounting | (_NO_RANGES if self._coasting else {})
+            against_feed |= self._mounting | self._vehicle | (_NO_RANGES if self._coasting else {})
         for name, part in self._parts.items():
             doubts = self._doubts(name)
             part.update(doubts | common, self.stamp, may_rise)

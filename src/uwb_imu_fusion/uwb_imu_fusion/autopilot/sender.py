@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,11 @@ SILENCE = 3.0  # s without a frame from the autopilot
 ENOUGH = 0.7  # of the rate asked for
 
 
+def wire_time(baud: int) -> float:
+    """The seconds of a link that one pose takes."""
+    return odometry.SIZE * BITS_PER_BYTE / (baud * WIRE_SHARE) if baud else 0.0
+
+
 class Sender:
     """One thread makes all calls; another steps the link."""
 
@@ -29,31 +35,38 @@ class Sender:
         self._link, self._rate = link, settings.autopilot.rate
         self._max_delay, self._patience = settings.readiness.max_delay, Timing.of(settings).patience
         self._live = not settings.playback.lossless
-        baud = link.address.baud
-        self._wire_time = odometry.SIZE * BITS_PER_BYTE / (baud * WIRE_SHARE) if baud else 0.0
+        self._frame_setting = settings.autopilot.frame
+        self._wire_time = wire_time(link.address.baud)
         self._wire_free = self._sent_at = -math.inf  # s, monotonic
         self._flowing = False
         self._sent = self._late = self._pauses = self._counter = self._notices = 0
         self._before = (time.monotonic(), 0, -1)  # time, poses and pauses at the last status
         link.state = dialect.MAV_STATE_STANDBY
 
-    def take(self, report: np.void) -> None:
-        """Send a REPORT, if it is fit to be sent."""
+    def take(self, report: np.void, *, withhold: bool = False) -> Any:
+        """Send a REPORT, if it is fit to be sent. Returns the pose that was sent, or None."""
         if math.isfinite(report["clock_shift"]):
             self._link.clock_shift = float(report["clock_shift"])
         self.watch(repeat=False)
         now = time.monotonic()
-        if report["quality"] == FAILED:
+        if report["quality"] == FAILED or withhold:
             self._fail()
         elif not abs(time.time() - report["taken"]) <= self._max_delay:
             self._late += 1
         # What the wire cannot carry would wait in the port's buffer, and arrive stale.
         elif self._link.is_usable(now) and self._wire_free - now <= self._wire_time:
             self._counter = int(report["motion"]["resets"]) + self._pauses
-            self._link.send(odometry.odometry(report["motion"], self._counter, int(report["quality"])))
+            pose = odometry.odometry(report["motion"], self._counter, int(report["quality"]), self._frame)
+            self._link.send(pose)
             self._link.state = dialect.MAV_STATE_ACTIVE
             self._wire_free = max(self._wire_free, now) + self._wire_time
             self._flowing, self._sent_at, self._sent, self._notices = True, now, self._sent + 1, 0
+            return pose
+        return None
+
+    @property
+    def _frame(self) -> int:
+        return odometry.frame_for(self._frame_setting, self._link.firmware)
 
     def watch(self, *, repeat: bool = True) -> None:
         """Call this many times a second. It notices that the poses have stopped, and repeats the word."""
@@ -76,7 +89,7 @@ class Sender:
     def _notify(self) -> None:
         if self._notices:
             self._notices -= 1
-            self._link.send(odometry.failure(time.time() + self._link.clock_shift, self._counter))
+            self._link.send(odometry.failure(time.time() + self._link.clock_shift, self._counter, self._frame))
 
     def status(self) -> Status:
         """The rate is that since the last call."""
@@ -99,6 +112,7 @@ class Sender:
             problems["rate"] = f"ODOMETRY goes out at {rate:.0f} Hz, not {self._rate:g}; raise the IMU's rate"
         values: dict[str, object] = {
             "feeding": self._flowing,
+            "frame": dialect.enums["MAV_FRAME"][self._frame].name.removeprefix("MAV_FRAME_"),
             "poses sent": self._sent,
             "pose rate (Hz)": f"{rate:.1f}",
             "poses too late to send": self._late,

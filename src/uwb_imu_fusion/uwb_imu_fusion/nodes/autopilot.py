@@ -26,8 +26,8 @@ class AutopilotNode(LinkNode):
             time.sleep(WAIT)
 
     def close(self) -> None:
-        self._output.sender.close()
+        self._output.close()
         self.finish(self._link)
 
     def health(self) -> Health:
-        return Health(f"linked to {self._link.address}", *self._output.sender.status())
+        return Health(f"linked to {self._link.address}", *self._output.status())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter, deque
 from functools import partial
 from importlib import import_module
@@ -14,15 +15,19 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.nodes.core import topics
 from uwb_imu_fusion.nodes.core.base import BaseNode, Health
 from uwb_imu_fusion.nodes.core.inbox import waiting
-from uwb_imu_fusion.nodes.messages import cdr
+from uwb_imu_fusion.nodes.messages import cdr, wire
+from uwb_imu_fusion.nodes.messages.filter_state import StateReader
 from uwb_imu_fusion.recordings.aid_messages import AID_MESSAGES
 from uwb_imu_fusion.recordings.bags.choosing import IMU_TYPE
 from uwb_imu_fusion.recordings.bags.definitions import on_disk, types_with
 from uwb_imu_fusion.recordings.bags.writing import FRAMES_TYPE, BagWriter
 from uwb_imu_fusion.recordings.range_types import OWN_TYPE
+from uwb_imu_fusion.samples import Anchors
+from uwb_imu_fusion.transforms import IDENTITY
 
 DEPTH = 5000  # messages of one topic that may wait while the disk is busy
 REPORT_PERIOD = 0.02  # s
+ANCHOR_PERIOD = 1.0  # s between the filter states that are read for their anchors
 
 
 class BagRecorderNode(BaseNode):
@@ -53,6 +58,8 @@ class BagRecorderNode(BaseNode):
         self._failure = ""
         self._time: float | None = None  # s, at which messages are now recorded
         self._early: deque[tuple[str, bytes]] = deque(maxlen=DEPTH)  # what came before there was a time
+        self._anchors: Anchors = {}  # as last written
+        self._anchors_read = math.inf if self._playing else -math.inf  # when; infinite where a monitor does this job
         for name, (msgtype, quality) in recorded.items():
             self._subscribe(name, msgtype, quality)
         if self._playing:
@@ -82,10 +89,27 @@ class BagRecorderNode(BaseNode):
         elif delay is not None:  # playback may run at any rate, and the bag should play at the flight's own
             self._time = cdr.read_stamp(data) + delay
         self._early.append((topic, data))
+        if name == topics.TF_STATIC and f"{self.settings.frames.anchor}_".encode() in data:
+            self._anchors_read = math.inf
+        elif name == topics.FILTER_STATE and self._time and self._time - self._anchors_read >= ANCHOR_PERIOD:
+            self._anchors_read = self._time
+            self._add_anchors(data)
         if self._time is not None:
             for its_topic, message in self._early:
                 self._write(its_topic, self._time, message)
             self._early.clear()
+
+    def _add_anchors(self, state: bytes) -> None:
+        """With no monitor, nobody puts them on tf, and the bag could not be replayed by itself."""
+        frames, (estimate, _) = self.settings.frames, StateReader().read(state)
+        anchors = {name: at for name, anchor in estimate.anchors.items() if (at := anchor.position)}
+        if anchors and anchors != self._anchors:
+            self._anchors = anchors
+            links = [
+                wire.Transform(frames.world, f"{frames.anchor}_{name}", (*at, *IDENTITY[3:]))
+                for name, at in anchors.items()
+            ]
+            self._early.append((topics.TF_STATIC, wire.write_tf(0.0, links)))
 
     def _report_progress(self) -> None:
         inputs = sum(self._taken[name] for name in (topics.IMU, topics.RANGES, *topics.AIDS.values()))

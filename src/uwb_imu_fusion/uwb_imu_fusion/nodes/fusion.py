@@ -29,6 +29,7 @@ from uwb_imu_fusion.nodes.parts.compiling import load_estimator
 from uwb_imu_fusion.nodes.parts.frames import follow_mounting
 from uwb_imu_fusion.nodes.parts.heading import HeadingInputs
 from uwb_imu_fusion.nodes.parts.readiness import ReadinessPublisher
+from uwb_imu_fusion.nodes.parts.vehicle_news import follow_vehicle
 from uwb_imu_fusion.recordings.aid_messages import read_aid
 from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
 from uwb_imu_fusion.results import write_calibration
@@ -63,6 +64,7 @@ class FusionNode(BaseNode):
         self._feed = self._readiness.feed
         self._heading = HeadingInputs(self, self._estimator, lambda: self._feed.gate.ready)
         follow_mounting(self, self._on_mounting)
+        follow_vehicle(self, self._feed.gate)
 
         lossless = self.settings.playback.lossless
         inputs, outputs = (topics.LOSSLESS, topics.LOSSLESS) if lossless else (topics.SENSOR, topics.OUTPUT)

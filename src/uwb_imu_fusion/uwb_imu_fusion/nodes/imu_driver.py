@@ -39,12 +39,12 @@ class ImuDriverNode(DriverNode):
 
     def close(self) -> None:
         if self._output:
-            self._output.sender.close()
+            self._output.close()
         super().close()
 
     def health(self) -> Health:
         health = super().health()
         if self._output is None:
             return health
-        problems, values, _ = self._output.sender.status()
+        problems, values, _ = self._output.status()
         return health._replace(problems={**health.problems, **problems}, values={**health.values, **values})

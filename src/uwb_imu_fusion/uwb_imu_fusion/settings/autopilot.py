@@ -1,5 +1,6 @@
 """The parameters for flying on the estimate."""
 
+import re
 from dataclasses import dataclass, field
 
 from uwb_imu_fusion.errors import InputError
@@ -11,7 +12,7 @@ PARTS = ("horizontal", "height", "heading")  # of the estimate, as readiness jud
 @dataclass(frozen=True)
 class AutopilotSettings:
     connection: str = parameter(
-        "", "The autopilot's serial port, udpin:HOST:PORT or udpout:HOST:PORT; empty sends nothing."
+        "", "The autopilot's serial port, udpin:HOST:PORT, udpout:HOST:PORT or tcp:HOST:PORT; empty sends nothing."
     )
     baud: int = parameter(
         0, "The serial port's baud rate; 0 for 921600, or the IMU driver's on its port.", low=0, high=12_000_000
@@ -21,8 +22,28 @@ class AutopilotSettings:
     mavros_frames: tuple[str, ...] = parameter(
         ("odom", "base_link"), "mavros's own odom_frame_id and base_link_frame_id; it can convert no other frames."
     )
+    frame: str = parameter(
+        "auto",
+        "ODOMETRY's parent frame; auto is ned (LOCAL_NED) for PX4, and frd (LOCAL_FRD) for any other.",
+        choices=("auto", "ned", "frd"),
+    )
+    origin: tuple[float, ...] = parameter(
+        (),
+        "Latitude and longitude to set, at altitude 0, on a disarmed autopilot that lacks a safe origin.",
+        unit="deg",
+        low=-180.0,
+        high=180.0,
+    )
+    ground_station: str = parameter("", "udpout:HOST:PORT of a ground station that gets a copy of each STATUSTEXT.")
 
     def __post_init__(self) -> None:
+        if self.origin and (len(self.origin) != 2 or abs(self.origin[0]) > 90 or not any(self.origin)):
+            raise InputError(
+                f"autopilot.origin is {list(self.origin)}; give the site's latitude and longitude in degrees, "
+                "such as [47.4, 8.5], and no altitude"
+            )
+        if self.ground_station and not re.fullmatch(r"udpout:[^:/]+:\d{1,5}", self.ground_station):
+            raise InputError(f"autopilot.ground_station is {self.ground_station!r}; give udpout:HOST:PORT")
         if self.connection and self.mavros:
             raise InputError("both autopilot.connection and mavros are set, so each pose would count twice; keep one")
         if len(self.mavros_frames) != 2 or not all(self.mavros_frames):

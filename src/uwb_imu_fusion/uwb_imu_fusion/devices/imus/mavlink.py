@@ -17,6 +17,7 @@ from uwb_imu_fusion.devices.decoder import (
 from uwb_imu_fusion.devices.imus.axes import flu_from_frd, flu_in_enu
 from uwb_imu_fusion.devices.link.mavlink_frames import Autopilot, MavlinkFrames, dialect
 from uwb_imu_fusion.rotations import from_angles
+from uwb_imu_fusion.samples import Vector
 
 HIGHRES, RAW, SCALED = (
     dialect.MAVLINK_MSG_ID_HIGHRES_IMU,
@@ -36,6 +37,16 @@ PATIENCE = 1.5  # s between requests
 MAX_PATIENCE = 30.0  # s, when the autopilot cannot give more
 
 
+def magnetic_field(message: Any) -> Vector | None:
+    """Of one of the IMU's messages, in tesla and forward-left-up; None if it is not new."""
+    field = message.xmag, message.ymag, message.zmag
+    if message.get_msgId() != HIGHRES:
+        return flu_from_frd(field, GAUSS / 1e3)
+    if not (message.fields_updated or MAGNETIC_FIELDS) & MAGNETIC_FIELDS:
+        return None
+    return flu_from_frd(field, GAUSS / 1e6 if math.hypot(*field) > MAX_GAUSS else GAUSS)
+
+
 class MavlinkDecoder(MavlinkFrames):
     WRAPS = (MILLISECOND_WRAP,)
     NO_SAMPLES = "the autopilot sends no HIGHRES_IMU, RAW_IMU or SCALED_IMU; check the wire to its RX pin"
@@ -48,7 +59,7 @@ class MavlinkDecoder(MavlinkFrames):
         self._samples = self._attitudes = 0  # since the last check
         self._checked, self._next_request, self._patience = -math.inf, 0.0, PATIENCE
         self._asked: int | None = None
-        self._trying = self._refused = False  # of the request for a stream that does not flow yet
+        self._refused = False  # of the request for a stream that does not flow yet
 
     def _kinds(self) -> tuple[int, ...]:
         """Best first. Only ArduPilot gives RAW_IMU in known units."""
@@ -64,7 +75,7 @@ class MavlinkDecoder(MavlinkFrames):
             if self._kind != HIGHRES:  # which has a pressure of its own, perhaps from another barometer
                 self.note_pressure(100 * message.press_abs)
         elif message.get_type() == "COMMAND_ACK" and message.command == dialect.MAV_CMD_SET_MESSAGE_INTERVAL:
-            self._refused |= self._trying and message.result != dialect.MAV_RESULT_ACCEPTED
+            self._refused |= self.awaits_answer and message.result != dialect.MAV_RESULT_ACCEPTED
         if kind not in self._kinds():
             return None
         if kind == HIGHRES and message.fields_updated and not message.fields_updated & INERTIAL_FIELDS:
@@ -90,14 +101,10 @@ class MavlinkDecoder(MavlinkFrames):
         return Reading(start, time, inertial(accel, gyro, orientation))
 
     def _note_aids(self, message: Any) -> None:
-        field = flu_from_frd((message.xmag, message.ymag, message.zmag))
-        if message.get_msgId() != HIGHRES:
-            self.note_field(field, GAUSS / 1e3)
-            return
-        updated = message.fields_updated or MAGNETIC_FIELDS | PRESSURE_FIELD
-        if updated & MAGNETIC_FIELDS:
-            self.note_field(field, GAUSS / 1e6 if math.hypot(*field) > MAX_GAUSS else GAUSS)
-        if updated & PRESSURE_FIELD:  # hPa by the specification, but Pa from PX4
+        if field := magnetic_field(message):
+            self.note_field(field, 1.0)
+        if message.get_msgId() == HIGHRES and (message.fields_updated or PRESSURE_FIELD) & PRESSURE_FIELD:
+            # hPa by the specification, but Pa from PX4
             self.note_pressure(message.abs_pressure * (100 if message.abs_pressure < AIR_PRESSURES[0] else 1))
 
     def request(self, now: float) -> bytes:
@@ -107,7 +114,7 @@ class MavlinkDecoder(MavlinkFrames):
         span, rate = max(now - self._checked, 1e-3), self.wishes.rate_within(LARGEST_FRAME, DEFAULT_RATE)
         samples, attitudes, refused = self._samples / span, self._attitudes / span, self._refused
         self._checked, self._samples, self._attitudes, self._refused = now, 0, 0, False
-        kinds, tried, self._trying = self._kinds(), self._trying, False
+        kinds, tried, self.awaits_answer = self._kinds(), self.awaits_answer, False
         if self._asked not in kinds:
             self._asked = kinds[0]
         elif samples and self._kind in kinds[: kinds.index(self._asked) + 1]:
@@ -123,7 +130,7 @@ class MavlinkDecoder(MavlinkFrames):
             return b""
         elif tried:  # otherwise the stream has stopped, as after a reboot, and is asked for again
             self._asked = kinds[(kinds.index(self._asked) + 1) % len(kinds)]
-        self._trying = True
+        self.awaits_answer = True
         return self._interval(self.autopilot, self._asked, rate)
 
     def _interval(self, autopilot: Autopilot, kind: int, rate: float) -> bytes:

@@ -34,6 +34,7 @@ class MavlinkFrames(Decoder):
     def __init__(self, wishes: Wishes | None = None) -> None:
         super().__init__(wishes)
         self.autopilot: Autopilot | None = None
+        self.awaits_answer = False  # to a request for a stream. An answer does not say to which, so others must wait
         self.on_message: Callable[[Any], None] = lambda _: None
         self._codec = dialect.MAVLink(None, 1, dialect.MAV_COMP_ID_VISUAL_INERTIAL_ODOMETRY)
 

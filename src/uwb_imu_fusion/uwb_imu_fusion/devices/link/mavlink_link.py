@@ -34,14 +34,18 @@ class MavlinkLink(Link[MavlinkFrames]):
         self.state: int = dialect.MAV_STATE_ACTIVE  # what our heartbeat says
         self.clock_shift = 0.0  # s; the clock that stamps what we send, less the wall clock
         self.armed = False  # by the autopilot's last heartbeat
+        self.firmware: int | None = None  # a MAV_AUTOPILOT, likewise
+        self.listeners: list[Callable[[Any], None]] = []  # hear the autopilot's messages, on the thread that steps
         self._best: list[Exchange] = []  # the quickest quarter
         self._pending: deque[int] = deque(maxlen=4)  # ns, monotonic, of our own requests
         self._beaten = self._synced = -math.inf
 
-    def send(self, message: Any) -> None:
-        """Send a message of `dialect`, from any thread."""
+    def send(self, message: Any) -> bytes:
+        """Send a message of `dialect`, from any thread. Returns its frame."""
         with self._writing:
-            self.write(self.decoder.pack(message))
+            data = self.decoder.pack(message)
+            self.write(data)
+        return data
 
     def is_usable(self, now: float) -> bool:
         """Whether the port is open, and leads to an autopilot or at least to nothing else."""
@@ -69,6 +73,9 @@ class MavlinkLink(Link[MavlinkFrames]):
     def _on_message(self, message: Any) -> None:
         if message.get_type() == "HEARTBEAT" and self.decoder.autopilot:
             self.armed = bool(message.base_mode & dialect.MAV_MODE_FLAG_SAFETY_ARMED)
+            self.firmware = message.autopilot
+        for listener in self.listeners if self.decoder.autopilot else ():
+            listener(message)
         if message.get_type() != "TIMESYNC":
             return
         if message.tc1 == 0:  # the autopilot asks for the clock that stamps what we send

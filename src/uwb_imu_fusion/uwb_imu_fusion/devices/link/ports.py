@@ -1,4 +1,4 @@
-"""Serial ports and UDP sockets behind one face, and what to tell a user when one does not open."""
+"""Serial ports and sockets behind one face, and what to tell a user when one does not open."""
 
 from __future__ import annotations
 
@@ -16,25 +16,28 @@ from uwb_imu_fusion.errors import InputError
 
 WAIT = 0.05  # s that a read or a write may take
 MAX_READ = 1 << 16  # bytes
-_UDP = re.compile(r"udp(?P<way>in|out)?:(?P<host>[^:/]+):(?P<number>\d{1,5})")
+CONNECT = 1.0  # s that a TCP connection may take
+SEND_BUFFER = 4096  # bytes; what waits in a larger one would arrive stale
+_SOCKET = re.compile(r"(?P<kind>udp|udpin|udpout|tcp):(?P<host>[^:/]+):(?P<number>\d{1,5})")
 _BARE_UDP = re.compile(r"(localhost|[\d.]+):\d+")
 
 
 class Address(NamedTuple):
-    kind: str  # serial, udpin or udpout
+    kind: str  # serial, udpin, udpout or tcp
     place: str  # a path or a host
-    number: int  # the baud rate or the UDP port
+    number: int  # the baud rate or the socket's port
 
     @classmethod
     def parse(cls, text: str, baud: int) -> Address:
-        """Reads pymavlink's forms: PATH, PATH,BAUD, udpin:HOST:PORT (or udp:, or bare) and udpout:HOST:PORT."""
+        """Reads pymavlink's forms: PATH, PATH,BAUD, and HOST:PORT after udpin: (or udp:, or bare), udpout: or tcp:."""
         text = f"udp:{text}" if _BARE_UDP.fullmatch(text) else text
-        if (udp := _UDP.fullmatch(text)) and 0 < int(udp["number"]) < 65536:
-            return cls(f"udp{udp['way'] or 'in'}", udp["host"], int(udp["number"]))
+        if (found := _SOCKET.fullmatch(text)) and 0 < int(found["number"]) < 65536:
+            return cls("udpin" if found["kind"] == "udp" else found["kind"], found["host"], int(found["number"]))
         path, comma, rate = text.partition(",")
         if not path or re.match(r"[a-z]{3,}:", text) or (comma and not re.fullmatch(r"[1-9]\d{2,7}", rate)):
             raise InputError(
-                f"{text!r} is no port; give a path such as /dev/ttyUSB0, udpin:HOST:PORT or udpout:HOST:PORT"
+                f"{text!r} is no port; give a path such as /dev/ttyUSB0, "
+                "or udpin:HOST:PORT, udpout:HOST:PORT or tcp:HOST:PORT"
             )
         return cls("serial", path, int(rate or baud))
 
@@ -66,13 +69,15 @@ class Port(Protocol):
 def open_port(address: Address) -> Port:
     """Raises InputError with the cause and the cure."""
     try:
-        return _Serial(address) if address.baud else _Udp(address)
+        return _Serial(address) if address.baud else _Tcp(address) if address.kind == "tcp" else _Udp(address)
     except (OSError, ValueError) as error:  # pyserial gives the second for a baud rate that the port lacks
         raise InputError(_explain(address, error)) from error
 
 
 def _explain(address: Address, error: Exception) -> str:
     code = getattr(error, "errno", None)
+    if address.kind == "tcp":
+        return f"{address} does not answer ({error}); check the address, and start the program that listens there"
     if not address.baud:
         return f"{address} does not open ({error}); check the address, and that no other program listens there"
     if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
@@ -111,6 +116,33 @@ class _Serial:
 
     def close(self) -> None:
         self._port.close()
+
+
+class _Tcp:
+    def __init__(self, address: Address) -> None:
+        self._socket = socket.create_connection((address.place, address.number), CONNECT)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER)
+        self._socket.setblocking(False)
+        self._unsent = b""  # the rest of a write that was cut short
+
+    def read(self) -> bytes:
+        with contextlib.suppress(BlockingIOError):
+            if select.select([self._socket], [], [], WAIT)[0]:
+                if data := self._socket.recv(MAX_READ):
+                    return data
+                raise ConnectionResetError
+        return b""
+
+    def write(self, data: bytes) -> None:
+        with contextlib.suppress(BlockingIOError):
+            if self._unsent:
+                self._unsent = self._unsent[self._socket.send(self._unsent) :]
+            if not self._unsent:
+                self._unsent = data[self._socket.send(data) :]
+
+    def close(self) -> None:
+        self._socket.close()
 
 
 class _Udp:

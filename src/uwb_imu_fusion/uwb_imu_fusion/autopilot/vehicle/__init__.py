@@ -1,0 +1,1 @@
+"""What the running feed learns from the autopilot, and tells its pilot."""

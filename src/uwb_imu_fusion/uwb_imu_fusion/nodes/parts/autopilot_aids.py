@@ -1,0 +1,65 @@
+"""Publishes the autopilot's sensors on the aids' topics, each for as long as no other sensor is heard there."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from functools import partial
+from typing import Any
+
+from uwb_imu_fusion.autopilot.vehicle.sensors import Sensors
+from uwb_imu_fusion.autopilot.vehicle.state import Vehicle
+from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.core.aids import AID_TYPES, aid_publishers
+from uwb_imu_fusion.nodes.core.base import BaseNode
+from uwb_imu_fusion.nodes.messages import cdr, wire
+from uwb_imu_fusion.nodes.parts.frames import follow_mounting
+
+LISTEN = 3.0  # s after a sensor's first reading in which another may claim the topic
+KEPT = 1000  # stamps of our own messages; more than a subscription can hold
+
+
+class AutopilotAids:
+    """Two sensors on one topic would look like one that jumps."""
+
+    def __init__(self, node: BaseNode, vehicle: Vehicle) -> None:
+        self.sensors = Sensors(node.settings)
+        self._node, self._vehicle = node, vehicle
+        self._writer = wire.AidWriter(node.settings.frames.imu)
+        self._publishers = aid_publishers(node, self.sensors.aids, topics.OUTPUT)
+        self._own = {aid: deque[float](maxlen=KEPT) for aid in self.sensors.aids}
+        self._first: dict[str, float] = {}
+        self._taken: set[str] = set()
+        self._subscriptions = {
+            aid: node.create_subscription(
+                AID_TYPES[aid], topics.AIDS[aid], partial(self._on_topic, aid), topics.SENSOR, raw=True
+            )
+            for aid in self.sensors.aids
+        }
+        if "magnetic" in self.sensors.aids:
+            follow_mounting(node, self.sensors.mount)
+        vehicle.link.listeners.append(self._on_message)
+
+    @property
+    def in_use(self) -> list[str]:
+        return [aid for aid, stamps in self._own.items() if stamps and aid not in self._taken]
+
+    def _on_message(self, message: Any) -> None:
+        """On the link's thread."""
+        sample = self.sensors.read(message, self._vehicle.firmware, time.time() + self._vehicle.link.clock_shift)
+        if sample is None or sample.aid in self._taken:
+            return
+        now = time.monotonic()
+        if now - self._first.setdefault(sample.aid, now) >= LISTEN:
+            data = self._writer.write(sample)
+            self._own[sample.aid].appendleft(cdr.read_stamp(data))
+            self._publishers[sample.aid].publish(data)
+
+    def _on_topic(self, aid: str, data: bytes) -> None:
+        if cdr.read_stamp(data) not in self._own[aid]:
+            self._taken.add(aid)
+
+    def watch(self) -> None:
+        """Stops listening where that is settled, since every message costs."""
+        for aid in self._taken & self._subscriptions.keys():
+            self._node.destroy_subscription(self._subscriptions.pop(aid))

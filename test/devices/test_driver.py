@@ -34,6 +34,7 @@ def cable(tmp_path):
 def start(cable, monkeypatch):
     monkeypatch.setattr(driver_module, "SILENCE", 0.3)
     monkeypatch.setattr(finding, "QUIET", 0.05)
+    monkeypatch.setattr(finding, "BOOT", 0.0)
     monkeypatch.setattr(finding, "LOOK", 0.05)
     monkeypatch.setattr(starting, "LISTEN", 0.0)
     drivers = []

@@ -19,8 +19,9 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.settings.hardware import DEVICES
 
 QUIET = 1.2  # s without any byte before the next baud rate is tried
+BOOT = 1.8  # s more at the most usual rate, since opening the port resets some boards
 LOOK = 1.0  # s between two looks at what has come
-MAX_LOOKS = 3  # a board that opening the port has reset needs the time
+MAX_LOOKS = 3
 ENOUGH = 4096  # bytes; so many hold several frames of any device
 
 
@@ -107,7 +108,7 @@ class Search(Link[Decoder]):
         tape, now = self.decoder, time.monotonic()
         if self._port is None:
             return []
-        if not tape.data and now - self.opened > QUIET:
+        if not tape.data and now - self.opened > QUIET + BOOT * (self.address.number == self._rates[0]):
             self._move_on(None)
         elif now - tape.first > LOOK * (self._looks + 1):
             self._looks += 1

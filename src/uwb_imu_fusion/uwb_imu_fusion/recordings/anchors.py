@@ -25,6 +25,13 @@ _LOCAL = "metres east and north of a point on the site"
 _Entry = tuple[int, str, Vector]  # line, id, position
 
 
+class Unsurveyed(dict[str, Vector]):
+    """Stands in for the anchors while a recording is read to find them. Its ids, if any, only settle their spelling."""
+
+    def __bool__(self) -> bool:
+        return True
+
+
 def load_anchors(path: PathLike) -> dict[str, Vector]:
     """Id -> position in the world, m. Ids stay as typed."""
     path = Path(path)
@@ -75,6 +82,8 @@ def check_fit(
     `source` and `survey` say where the two come from, and `place` where a row does. No `unit_cure` means that the
     ranges' unit was stated.
     """
+    if isinstance(anchors, Unsurveyed):
+        return
     if not anchors.keys() & set(ranges.anchors):
         raise InputError(
             f"{source} has ranges to {', '.join(ranges.anchors[:8])}, but {survey} lists "

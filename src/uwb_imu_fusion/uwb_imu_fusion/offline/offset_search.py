@@ -11,17 +11,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, median_filter, minimum_filter1d
-from scipy.spatial.transform import Rotation
+from scipy.ndimage import median_filter, minimum_filter1d
 
+from uwb_imu_fusion.offline.levelling import STEP, blurred, level_motion, rate, resampled
 from uwb_imu_fusion.offline.passes import Pass
 from uwb_imu_fusion.recordings import Recording
-from uwb_imu_fusion.samples import IMU_ACCEL, IMU_GYRO, IMU_STAMP, Array
+from uwb_imu_fusion.samples import IMU_STAMP, Array
 from uwb_imu_fusion.settings.estimation import EstimatorSettings, ImuSettings
 
-REACH, STEP = 5.2, 0.05  # s
+REACH = 5.2  # s
 BLURS = (0.25, 0.6)  # s; brisk motion shows under the first, and slow motion in noisy ranges under the second
-LEVELLING = 2.5  # s over which the specific force averages to gravity
 PIECE = 15.0  # s in which the gyro's heading does not drift
 MAX_PIECES = 40  # the liveliest are used
 SHORTEST = 8.0  # s of ranges that every offset must explain
@@ -81,7 +80,7 @@ def _landscape(stretch: Recording, settings: EstimatorSettings) -> tuple[Array, 
     misfits = np.zeros(2 * reach + 1)
     for run, times, room in zip(runs, grids, spare, strict=True):
         if room >= reach and len(track):
-            position = _resampled(times + settings.time_offset.initial, track[:, 0], track[:, 1:])
+            position = resampled(times + settings.time_offset.initial, track[:, 0], track[:, 1:])
             misfits += _misfits(replace(stretch, imu=run), settings.imu, times, position, reach)
     return np.arange(-reach, reach + 1, dtype=np.float64) * STEP, misfits
 
@@ -89,17 +88,17 @@ def _landscape(stretch: Recording, settings: EstimatorSettings) -> tuple[Array, 
 def _misfits(stretch: Recording, units: ImuSettings, times: Array, position: Array, reach: int) -> Array:
     """For each shift of up to `reach` steps either way."""
     shifts = np.arange(-reach, reach + 1)
-    attitude, acceleration = _inertial(stretch.imu, times, units)
+    attitude, acceleration = level_motion(stretch.imu, times, units)
     links = list(_links(stretch, times, position))
     pieces = np.array_split(
         np.arange(reach, len(times) - reach), max(1, round((len(times) - 2 * reach) * STEP / PIECE))
     )
-    pieces.sort(key=lambda piece: -_blurred(acceleration[piece], BLURS[0]).std(axis=0).sum())
+    pieces.sort(key=lambda piece: -blurred(acceleration[piece], BLURS[0]).std(axis=0).sum())
     misfits = np.zeros(len(shifts))
     for blur in BLURS if links else ():
         # The antenna's acceleration is [acceleration, attitude''] @ [1, lever arm].
-        motion = np.dstack([_blurred(acceleration, blur), ARM_SIGMA * _rate(_rate(_blurred(attitude, blur)))])
-        velocity = _rate(_blurred(position, blur))
+        motion = np.dstack([blurred(acceleration, blur), ARM_SIGMA * rate(rate(blurred(attitude, blur)))])
+        velocity = rate(blurred(position, blur))
         seen = [_along_sight(link, velocity, blur) for link in links]
         stride = round(blur / STEP * 0.8)  # blurred signals need fewer samples
         for piece in (whole[::stride] for whole in pieces[:MAX_PIECES]):
@@ -112,26 +111,6 @@ def _misfits(stretch: Recording, units: ImuSettings, times: Array, position: Arr
                 ]
                 misfits += _misfit(shifted, *map(np.array, zip(*own, strict=True)))
     return misfits / len(BLURS)
-
-
-def _inertial(imu: Array, times: Array, units: ImuSettings) -> tuple[Array, Array]:
-    """Rotation matrices and accelerations in a level frame of unknown heading, from the IMU alone."""
-    stamps = imu[:, IMU_STAMP]
-    scaled = imu * np.repeat([0.0, units.accel_scale, units.gyro_scale], [1, 3, 3])
-    sums = np.cumsum(scaled * np.diff(stamps, prepend=stamps[0])[:, None], axis=0)
-    edges = np.append(times, times[-1] + STEP) - STEP / 2
-    means = np.diff(_resampled(edges, stamps, sums), axis=0) / STEP
-    means[[0, -1]] = means[[1, -2]]
-    turns = Rotation.from_rotvec((means[:, IMU_GYRO] + np.roll(means[:, IMU_GYRO], 1, axis=0)) * STEP / 2).as_matrix()
-    for index in range(1, len(turns)):
-        turns[index] = turns[index - 1] @ turns[index]
-    force = np.einsum("nij,nj->ni", turns, means[:, IMU_ACCEL])
-    gravity = _blurred(force, LEVELLING)
-    up = gravity / (np.linalg.norm(gravity, axis=1, keepdims=True) + 1e-9)
-    east = np.cross(np.eye(3)[np.abs(up).max(axis=0).argmin()], up)
-    east /= np.linalg.norm(east, axis=1, keepdims=True) + 1e-9
-    level = np.stack([east, np.cross(up, east), up], axis=1)
-    return level @ turns, np.einsum("nij,nj->ni", level, force - gravity)
 
 
 def _rough_track(stretch: Recording, settings: EstimatorSettings) -> Array:
@@ -147,7 +126,7 @@ def _links(stretch: Recording, times: Array, position: Array) -> Iterator[_Link]
     for tag, anchor in np.unique(usable[["tag", "anchor"]]).tolist():
         rows = usable[(usable["tag"] == tag) & (usable["anchor"] == anchor)]
         if ranges.anchors[anchor] in stretch.anchors:
-            sight = _blurred(position, BLURS[0]) - stretch.anchors[ranges.anchors[anchor]]
+            sight = blurred(position, BLURS[0]) - stretch.anchors[ranges.anchors[anchor]]
             around = np.concatenate([[-np.inf], rows["stamp"], [np.inf]])
             silence = np.diff(around)[np.searchsorted(rows["stamp"], times)]
             yield _Link(
@@ -160,11 +139,11 @@ def _links(stretch: Recording, times: Array, position: Array) -> Iterator[_Link]
 
 def _along_sight(link: _Link, velocity: Array, blur: float) -> tuple[Array, Array]:
     """The acceleration along a link, and a weight that is low where it is noisy or unheard."""
-    curving = (_rate(_blurred(link.sight, blur)) * velocity).sum(axis=1)
-    distance = _blurred(link.distance, blur)
-    roughness = _blurred((link.distance - _blurred(link.distance, BLURS[0] / 2)) ** 2, 2 * blur)
-    weight = (_blurred(link.heard, blur) > 0.9) / (roughness + roughness.mean() + 1e-6)
-    return _rate(_rate(distance)) - curving, weight
+    curving = (rate(blurred(link.sight, blur)) * velocity).sum(axis=1)
+    distance = blurred(link.distance, blur)
+    roughness = blurred((link.distance - blurred(link.distance, BLURS[0] / 2)) ** 2, 2 * blur)
+    weight = (blurred(link.heard, blur) > 0.9) / (roughness + roughness.mean() + 1e-6)
+    return rate(rate(distance)) - curving, weight
 
 
 def _misfit(motion: Array, sight: Array, seen: Array, weight: Array) -> Array:
@@ -185,17 +164,3 @@ def _misfit(motion: Array, sight: Array, seen: Array, weight: Array) -> Array:
     fitted = np.linalg.solve(normal + total / count * np.eye(12), right)
     misfits: Array = 0.5 * count * np.log1p(-(right * fitted).sum(axis=(1, 2)) / total)
     return misfits
-
-
-def _blurred(values: Array, seconds: float) -> Array:
-    blurred: Array = gaussian_filter1d(values, seconds / STEP, axis=0, mode="nearest")
-    return blurred
-
-
-def _rate(values: Array) -> Array:
-    rate: Array = np.gradient(values, STEP, axis=0)
-    return rate
-
-
-def _resampled(times: Array, stamps: Array, values: Array) -> Array:
-    return np.column_stack([np.interp(times, stamps, column) for column in values.T])

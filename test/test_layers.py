@@ -19,6 +19,7 @@ LAYERS = [
     "autopilot report simulation",
     "results",
     "offline nodes",
+    "survey",
     "cli",
 ]
 LEVELS = {part: level for level, line in enumerate(LAYERS) for part in line.split()}

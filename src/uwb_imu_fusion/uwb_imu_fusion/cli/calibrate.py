@@ -20,6 +20,7 @@ def command(**options: Any) -> None:
     """Find the lever arm, time offset and range biases.
 
     RECORDING is a bag or a folder, as for fuse. The time offset may be up to 5 s either way. What the recording cannot
-    determine is named, with what to fly instead. Give the resulting calibration.yaml to the next flight.
+    determine is named, with what to fly instead. Give the resulting calibration.yaml to the next flight. Anchors that
+    are swapped or misplaced are named, and a corrected file is written beside yours.
     """
-    run_offline("calibrate", "Calibrating", **options)
+    run_offline("calibrate", "Calibrating", check_anchors=True, **options)

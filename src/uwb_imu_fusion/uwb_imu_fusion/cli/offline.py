@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from uwb_imu_fusion.cli.options import with_topics
 from uwb_imu_fusion.cli.progress import progress_bar
 from uwb_imu_fusion.errors import InputError
+
+if TYPE_CHECKING:
+    from uwb_imu_fusion.recordings import Recording
+    from uwb_imu_fusion.settings import Settings
 
 
 def run_offline(
@@ -22,6 +27,7 @@ def run_offline(
     config_files: tuple[Path, ...],
     imu_topic: str | None,
     range_topics: tuple[str, ...],
+    check_anchors: bool = False,
 ) -> None:
     """`method` names a function of `uwb_imu_fusion.offline`."""
     from uwb_imu_fusion.recordings import load_recording
@@ -34,8 +40,10 @@ def run_offline(
         recording = load_recording(
             path, anchors_file, configured_anchors=configured, settings=settings, progress=progress
         )
-    settings = replace(settings, anchors=anchor_settings(recording.anchors))
     out_dir.mkdir(parents=True, exist_ok=True)  # a bad path should fail before the long part
+    if check_anchors:
+        recording = _with_mended_anchors(recording, settings, anchors_file or _anchors_file(path, settings), out_dir)
+    settings = replace(settings, anchors=anchor_settings(recording.anchors))
 
     from uwb_imu_fusion import offline  # loads the kernels, which a mistake above need not wait for
     from uwb_imu_fusion.results.files import REPORT, write_results
@@ -52,3 +60,25 @@ def run_offline(
     for line in (*calibration_lines(log.final), *flight_lines(log)):
         click.echo(line)
     click.echo(f"Wrote {len(log.track)} poses, the calibration and a summary to {out_dir}; open {out_dir / REPORT}")
+
+
+def _with_mended_anchors(recording: Recording, settings: Settings, source: Path | None, out_dir: Path) -> Recording:
+    """What was wrong with them joins the recording's warnings, and so reaches the terminal and the report."""
+    from uwb_imu_fusion.survey.files import write_corrected
+    from uwb_imu_fusion.survey.surveying import check_anchors
+
+    with progress_bar("Checking the anchors") as progress:
+        found = check_anchors(recording, settings, progress=progress)
+    if not found or not found.corrected:
+        return recording
+    written = write_corrected(found.corrected, source, out_dir)
+    remark = f"calibrated with the anchors corrected as in {written}; check them, and fly with that file"
+    return replace(recording, anchors=found.corrected, warnings=(*recording.warnings, *found.findings, remark))
+
+
+def _anchors_file(path: Path, settings: Settings) -> Path | None:
+    """The file that the anchors come from without --anchors."""
+    from uwb_imu_fusion.recordings.folder import ANCHOR_FILES, find_file
+
+    own = find_file(path, *ANCHOR_FILES) if path.is_dir() else None
+    return own or (Path(settings.anchors.file) if settings.anchors.file else None)

@@ -1,0 +1,1 @@
+"""Finding the anchors from a walk, and checking a survey against one."""

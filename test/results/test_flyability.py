@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from support.judging import Story
+from support.reports import report_in
 from uwb_imu_fusion.estimate import AidStatus
 from uwb_imu_fusion.results import write_results
 from uwb_imu_fusion.results.terminal import flight_lines, readiness_line
@@ -15,7 +16,7 @@ from uwb_imu_fusion.results.terminal import flight_lines, readiness_line
 def results(folder, story):
     write_results(folder, story.log, story.settings)
     rows = (folder / "readiness.csv").read_text().splitlines()
-    return rows, json.loads((folder / "summary.json").read_text()), (folder / "report.html").read_text()
+    return rows, json.loads((folder / "summary.json").read_text()), report_in(folder)
 
 
 def land(story):
@@ -104,6 +105,6 @@ def test_each_heard_aid_has_its_status_and_its_plot(tmp_path):
     _, summary, page = results(tmp_path, story)
     assert summary["aids"]["height"] == {"state": "in use", "used": 60, "rejected": 7, "set_aside": 0.25}
     assert "Rangefinder: residual" in page and "Magnetometer: residual" in page and "Barometer" not in page
-    assert page.count('fill="#f3c4bd"') == 1 and not re.search(r"\b(nan|inf)\b", page)
+    assert page.count('"fillcolor":"#f3c4bd"') == 1 and not re.search(r"\b(nan|inf)\b", page)
     line = next(flight_lines(story.log))
     assert line == "Rangefinder: in use; 60 readings used, 7 rejected; set aside for 25.0% of the time"

@@ -7,11 +7,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from markupsafe import Markup
 
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.report.charts import TIME
-from uwb_imu_fusion.report.svg import Chart, span
+from uwb_imu_fusion.report.figure import TIME, Figure
+from uwb_imu_fusion.report.svg import span
 from uwb_imu_fusion.samples import Array
 
 SENSORS = {"height": "Rangefinder", "pressure": "Barometer", "magnetic": "Magnetometer"}
@@ -30,7 +29,7 @@ def share_set_aside(aid: str, estimates: Sequence[Estimate]) -> float:
     return states.count(SET_ASIDE) / max(len(states), 1)
 
 
-def aid_chart(aid: str, estimates: Sequence[Estimate], seconds: Array) -> Markup:
+def aid_chart(aid: str, estimates: Sequence[Estimate], seconds: Array) -> Figure:
     """The newest residual at each estimate in its 3-sigma band, shaded wherever the aid was not in use."""
     unit, scale = ("heading (°)", math.degrees(1.0)) if aid == "magnetic" else ("height (m)", 1.0)
     heard = np.array([aid in estimate.aids for estimate in estimates])
@@ -40,13 +39,13 @@ def aid_chart(aid: str, estimates: Sequence[Estimate], seconds: Array) -> Markup
     shown = fresh[:: len(fresh) // MAX_POINTS + 1]
     usual = 3.0 * np.median(sigmas[shown]) if len(shown) else 0.0
     limits = span([-usual, usual, *values[shown]], 0.1)
-    chart = Chart(f"{sensor(aid)}: residual in {unit}", span(seconds, 1.0), limits, TIME)
+    chart = Figure(f"{sensor(aid)}: residual in {unit}", span(seconds, 1.0), limits, TIME)
     start = 0
     for state, run in itertools.groupby(status.state for status in statuses):
         end = start + len(list(run))
         if state in SHADES:
-            chart.box((times[max(start - 1, 0)], times[end - 1]), limits, SHADES[state])
+            chart.band(times[[max(start - 1, 0), end - 1]], np.full(2, limits[0]), np.full(2, limits[1]), SHADES[state])
         start = end
     chart.band(times[shown], -3.0 * sigmas[shown], 3.0 * sigmas[shown])
     chart.dots(times[shown], values[shown])
-    return chart.svg()
+    return chart

@@ -1,4 +1,7 @@
-"""The charts of a run. Each draws a bounded number of points, so a long flight costs no more than a short one."""
+"""The charts of a run. Each draws a bounded number of points, so a long flight costs no more than a short one.
+
+Curves are figures, which zoom and tell their values. Bars of states have no values, and are SVG that needs no script.
+"""
 
 from __future__ import annotations
 
@@ -11,14 +14,13 @@ from markupsafe import Markup
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.observability import Assessment
 from uwb_imu_fusion.observability.assessment import KINDS
+from uwb_imu_fusion.report.figure import SAME_SPOT, TIME, VIEWS, Figure, banded, room
 from uwb_imu_fusion.report.flyability import FEED, Flyability, percent
-from uwb_imu_fusion.report.svg import BLUE, GREEN, GREY, INK, ORANGE, RED, Chart, span
+from uwb_imu_fusion.report.svg import BLUE, GREEN, GREY, INK, RED, Chart, span
 from uwb_imu_fusion.samples import Array, Vector
 
 STATE_COLOURS = {"observable": GREEN, "converged": "#8db8e0", "unknown": GREY}
 MAX_RESIDUAL_CHARTS = 24
-SAME_SPOT = 0.3  # m; anchors closer than this in a view share a label
-TIME = "time (s)"
 WIDE = 1074  # px
 
 
@@ -28,17 +30,12 @@ def elapsed(stamps: Sequence[float] | Array, start: float) -> Array:
     return seconds
 
 
-def anchor_views(anchors: Mapping[str, Vector], positions: Array, truth: Array, faulty: set[str]) -> list[Markup]:
+def anchor_views(anchors: Mapping[str, Vector], positions: Array, truth: Array, faulty: set[str]) -> list[Figure]:
     """The track among the anchors, from above and from the side."""
-    everything = np.vstack([np.reshape(list(anchors.values()), (-1, 3)), positions, truth])
-    views = []
-    for title, up in (("From above: y (m)", 1), ("From the side: z (m)", 2)):
-        chart = Chart(title, span(everything[:, 0], 1.0), span(everything[:, up], 1.0), "x (m)", (531, 400))
-        chart.equal_scales()
-        chart.line(truth[:, 0], truth[:, up], ORANGE, dashed=True)
-        chart.line(positions[:, 0], positions[:, up])
-        mark_anchors(chart, anchors, up, faulty)
-        views.append(chart.svg())
+    colours = {name: RED if name in faulty else INK for name in sorted(anchors, key=faulty.__contains__)}
+    views = [room(title, anchors, positions, truth) for title in VIEWS]
+    for view, up in zip(views, VIEWS.values(), strict=True):
+        view.landmarks(anchors, up, colours)
     return views
 
 
@@ -88,7 +85,7 @@ def timeline(assessments: Sequence[Assessment], seconds: Array) -> Markup:
     return chart.svg()
 
 
-def calibration(estimates: Sequence[Estimate], seconds: Array) -> list[Markup]:
+def calibration(estimates: Sequence[Estimate], seconds: Array) -> list[Figure]:
     series: dict[str, list[tuple[float, float, float]]] = {}
     for second, estimate in zip(seconds.tolist(), estimates, strict=True):
         for tag, arm in estimate.lever_arms.items():
@@ -100,18 +97,7 @@ def calibration(estimates: Sequence[Estimate], seconds: Array) -> list[Markup]:
     return [banded(title, *np.array(rows).T) for title, rows in series.items()]
 
 
-def banded(title: str, seconds: Array, values: Array, sigmas: Array, *, about_zero: bool = False) -> Markup:
-    """Values in a 3-sigma band, which lies about them or, for errors, about zero."""
-    middle = np.zeros_like(values) if about_zero else values
-    low, high = middle - 3.0 * sigmas, middle + 3.0 * sigmas
-    usual = sigmas <= 5.0 * np.median(sigmas)  # a vague start must not flatten the rest
-    chart = Chart(title, span(seconds, 1.0), span(np.concatenate([values, low[usual], high[usual]]), 0.1), TIME)
-    chart.band(seconds, low, high)
-    chart.line(seconds, values)
-    return chart.svg()
-
-
-def residuals(estimates: Sequence[Estimate], seconds: Array) -> list[Markup]:
+def residuals(estimates: Sequence[Estimate], seconds: Array) -> list[Figure]:
     """The newest residual at each estimate, for the anchors with the most rejected ranges if there are many."""
     final = estimates[-1].anchors
     heard = [name for name, anchor in final.items() if anchor.position is not None and anchor.used + anchor.rejected]
@@ -125,7 +111,7 @@ def residuals(estimates: Sequence[Estimate], seconds: Array) -> list[Markup]:
     limits = span(np.concatenate([[-0.2, 0.2], *(values for _, values in series.values())]))
     charts = []
     for name, (times, values) in series.items():
-        chart = Chart(f"Anchor {name} (m)", span(seconds, 1.0), limits, TIME, (259, 160))
+        chart = Figure(f"Anchor {name} (m)", span(seconds, 1.0), limits, TIME, 170)
         chart.dots(times, values, RED if final[name].suspect else BLUE)
-        charts.append(chart.svg())
+        charts.append(chart)
     return charts

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import base64
+import gzip
 from collections.abc import Mapping, Sequence
+from functools import cache
 from html import escape
 from importlib.util import find_spec
 from pathlib import Path
@@ -28,6 +31,15 @@ def plotly_script() -> Path:
     if script is None or not script.is_file():
         raise InputError("plotly.min.js, which draws the charts, is not installed; run `pip install plotly`")
     return script
+
+
+@cache
+def packed_plotly() -> str:
+    """The script as gzip in base64, for a page that is one file. Empty if it is missing: results matter more."""
+    try:
+        return base64.b64encode(gzip.compress(plotly_script().read_bytes(), 3, mtime=0)).decode()
+    except InputError:
+        return ""
 
 
 class Figure:
@@ -57,8 +69,8 @@ class Figure:
     def area(self, x: ArrayLike, y: ArrayLike, colour: str = SHADE) -> None:
         self._add(x, y, mode="none", fill="toself", fillcolor=colour, hoverinfo="skip")
 
-    def band(self, x: Array, low: Array, high: Array) -> None:
-        self.area(np.append(x, x[::-1]), np.append(low, high[::-1]))
+    def band(self, x: Array, low: Array, high: Array, colour: str = SHADE) -> None:
+        self.area(np.append(x, x[::-1]), np.append(low, high[::-1]), colour)
 
     def dots(self, x: ArrayLike, y: ArrayLike, colour: str = BLUE, size: int = 3) -> None:
         self._add(x, y, mode="markers", marker={"color": colour, "size": size})

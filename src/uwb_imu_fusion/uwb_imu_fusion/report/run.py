@@ -1,4 +1,4 @@
-"""report.html: one run on one page that needs no other file, script or network."""
+"""report.html: one run on one page that needs no other file and no network."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.observability import Assessment
 from uwb_imu_fusion.observability.assessment import FULL_RANK, KINDS
 from uwb_imu_fusion.report import aids, charts
+from uwb_imu_fusion.report.figure import banded, packed_plotly
 from uwb_imu_fusion.report.flyability import Flyability, percent
 from uwb_imu_fusion.report.pages import render
 from uwb_imu_fusion.report.svg import HUGE
@@ -50,6 +51,7 @@ def run_report(
     assessed = charts.elapsed([assessment.stamp or start for assessment in assessments], start)
     return render(
         "run.html",
+        plotly=packed_plotly(),
         final=final,
         duration=seconds[-1],
         poses=len(track),
@@ -71,7 +73,7 @@ def run_report(
         residuals=charts.residuals(estimates, seconds),
         rmse=float(np.sqrt((errors**2).sum(1).mean())) if len(errors) else None,
         errors=[
-            charts.banded(f"Error in {axis} (m)", error_seconds, error, sigma, about_zero=True)
+            banded(f"Error in {axis} (m)", error_seconds, error, sigma, about_zero=True)
             for axis, error, sigma in zip("xyz", errors.T, sigmas.T, strict=True)
             if len(error)
         ],

@@ -1,6 +1,6 @@
 """The web node's CPU beside the monitor's, how soon the page shows a loss, and its memory over an hour's traffic.
 
-The hour is played in about a minute, so it shows growth with messages and clients, and not with time itself.
+The hour is played in a minute or two, so it shows growth with messages and clients, and not with time itself.
 """
 
 import os
@@ -39,6 +39,7 @@ STALL_PERIOD, STALLED = 5, 200  # s between clients that stall, and how many sta
 STALLS = (b"", b"GET /status.js", b"GET /plotly.min.js HTTP/1.1\r\nHost: localhost\r\n\r\n")
 WATCH = """new MutationObserver(() => {
     const stale = document.body.dataset.state === "stale";
+    window.losses = (window.losses ?? 0) + (stale && !window.lost);
     window.lost = stale ? window.lost || Date.now() / 1000 : 0;
 }).observe(document.body, {attributes: true}); 0"""
 
@@ -57,7 +58,8 @@ def seconds_to_notice(page, node):
     stopped = time.time()
     os.kill(node.pid, signal.SIGSTOP)
     try:
-        return page.wait_for_function("window.lost").json_value() - stopped
+        page.wait_for_selector("[data-state=stale]")
+        return page.evaluate("window.lost") - stopped
     finally:
         os.kill(node.pid, signal.SIGCONT)
 
@@ -83,6 +85,7 @@ def watch_the_demo(probe):
             messages = {topic: [data for data, _ in waiting(listener)] for topic, listener in listeners.items()}
             for name, used in before.items():
                 print(f"{name}: {(cpu_seconds(nodes[name]) - used) / MEASURED:.1%} of a core")
+            print(f"no data was shown {page.evaluate('window.losses')} times while all nodes ran")
             for name in ("web", "fusion"):
                 worst = max(seconds_to_notice(page, nodes[name]) for _ in range(4))
                 print(f"{name} frozen: no data shown after {worst:.2f} s at worst")

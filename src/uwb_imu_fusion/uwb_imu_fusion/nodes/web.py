@@ -29,7 +29,7 @@ from uwb_imu_fusion.observability.assessment import Quantity
 from uwb_imu_fusion.report.figure import Json
 from uwb_imu_fusion.transforms import Pose, body_axis
 
-VERDICT_PERIOD = 0.1  # s
+VERDICT_PERIOD = 0.05  # s
 PERIOD = 0.4  # s, for all else
 
 

@@ -12,7 +12,7 @@ from uwb_imu_fusion.observability.assessment import Quantity
 
 T = TypeVar("T")
 
-VERDICT_LIFE = 0.9  # s; the page then has a tenth left to say that it has lost its data
+VERDICT_LIFE = 0.8  # s; the rest of a second is for a busy browser to say that it has lost its data
 STATE_LIFE = 1.5  # s
 REPORT_LIFE = 3.0  # s; diagnostics come once a second
 RATE_SAMPLES = 20  # filter states over which a rate is taken

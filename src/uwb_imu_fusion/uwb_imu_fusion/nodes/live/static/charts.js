@@ -1,11 +1,13 @@
 // The page's charts. They load after the words and give way to them, so a slow phone still tells readiness in time.
 
-const PAUSE = 600; // ms between rounds
+const PAUSE = 200; // ms between rounds
 const PATIENCE = 5000; // ms to wait for an answer
 const CONFIG = { displayModeBar: false, responsive: true, showTips: false, doubleClick: "reset" };
 const TOUCH = matchMedia("(pointer: coarse)").matches; // where a drag must scroll the page, and not zoom a chart
 
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+// Drawing holds up the words, so each chart waits for the moment when they have the longest to live.
+const news = () => new Promise((resolve) => document.addEventListener("news", resolve, { once: true }));
 
 function loadPlotly() {
   const script = Object.assign(document.createElement("script"), { src: "plotly.min.js" });
@@ -27,9 +29,9 @@ async function draw(panel, figures) {
   for (const [index, { data, layout }] of figures.entries()) {
     const chart = panel.children[index] ?? panel.appendChild(document.createElement("div"));
     if (chart.firstChild && !isInView(chart)) continue;
+    await news();
     chart.style.height = `${layout.height}px`;
     await Plotly.react(chart, data, { ...layout, dragmode: TOUCH ? false : "zoom" }, CONFIG);
-    await sleep(10);
   }
 }
 

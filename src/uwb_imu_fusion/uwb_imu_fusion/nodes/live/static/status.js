@@ -1,6 +1,6 @@
 // The page's words. Each answer says how long it holds; when that time is up without another, it is taken down.
 
-const PAUSE = 150; // ms between an answer and the next question
+const PAUSE = 100; // ms between an answer and the next question
 const PATIENCE = 2000; // ms to wait for an answer
 const NO_SERVER = "The web node does not answer. Check the network, and that the nodes run.";
 const NO_FUSION = "The fusion node is not heard. It may be starting; if not, check that it runs, and in this namespace.";
@@ -22,15 +22,20 @@ function fill(list, lines) {
   });
 }
 
+// The labels stay, so that the page does not jump when the data comes back.
+function blanked(list) {
+  return [...list.children].map((item) => ["none", item.firstChild.textContent, "?"]);
+}
+
 function show(state, verdict, reasons, lists) {
   document.body.dataset.state = state;
   setText(document.querySelector("title"), verdict);
   setText(document.getElementById("verdict"), verdict);
   setText(document.getElementById("reasons"), reasons.join("\n"));
-  for (const list of document.querySelectorAll("main ul")) fill(list, lists[list.id] ?? []);
+  for (const list of document.querySelectorAll("main ul")) fill(list, lists[list.id] ?? blanked(list));
 }
 
-function showStale(reason, lists = {}) {
+function showStale(reason, lists = { problems: [] }) {
   show("stale", "No data", [reason], lists);
 }
 
@@ -45,6 +50,7 @@ function take(status, asked) {
     clearTimeout(expiry);
     show(status.ready ? "ready" : "unready", status.ready ? "Ready" : "Not ready", status.reasons, status.lists);
     expiry = setTimeout(showStale, left, "No news has come for a second.");
+    document.dispatchEvent(new Event("news"));
   }
 }
 

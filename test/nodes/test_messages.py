@@ -3,17 +3,23 @@ from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
+from hypothesis import given
 from rclpy.serialization import deserialize_message, serialize_message
 from uwb_imu_msgs import msg
 from visualization_msgs.msg import Marker, MarkerArray
 
-from uwb_imu_fusion.estimate import AnchorStatus, Estimate, Phase, Scalar, Triple
+from support.spoiling import damage, examples
+from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.estimate import MOTION, AnchorStatus, Estimate, Phase, Scalar, Triple
+from uwb_imu_fusion.estimation import Estimator
+from uwb_imu_fusion.nodes.messages import cdr, wire
 from uwb_imu_fusion.nodes.messages.filter_state import StateReader, StateWriter
 from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector, to_range_array
 from uwb_imu_fusion.nodes.messages.scene import GREEN, GREY, RED, Scene
 from uwb_imu_fusion.nodes.messages.wire import read_ranges
 from uwb_imu_fusion.observability import Observer
-from uwb_imu_fusion.samples import Range
+from uwb_imu_fusion.recordings.aid_messages import read_aid
+from uwb_imu_fusion.samples import AIDS, AidSample, ImuSample, Range
 
 
 def triple(start):
@@ -115,6 +121,7 @@ def test_the_scene_follows_each_change_of_the_anchors():
         for colours in (spheres.colors, [label.color for label in labels]):
             assert [colour.r for colour in colours] == pytest.approx([colour.r for _, colour in chosen])
         assert [marker.ns for marker in others] == ["status", "ranges", "lever_arm", "covariance"]
+        assert get_vector(others[0].scale) == (0.07, 0.0, 0.25)
         assert get_vector(others[-1].pose.position) == ESTIMATE.position.value
 
 
@@ -130,3 +137,50 @@ def test_ranges_keep_their_ids_and_unset_powers_are_unknown(name):
     np.testing.assert_equal(read_ranges(serialize_message(message)), ranges)
     [unset] = read_ranges(serialize_message(msg.RangeArray(ranges=[msg.Range(anchor="1", range=2.0)])))
     assert math.isnan(unset.rx_power) and math.isnan(unset.fp_power)
+
+
+def estimate_fits(data):
+    estimate, received = StateReader().read(data)
+    return estimate.position_covariance.shape == (3, 3) and len(received) == 2
+
+
+def odometry_fits(data):
+    wire.read_odometry(data, motion := np.zeros(1, MOTION)[0])
+    return motion["stamp"] == cdr.read_stamp(data) and len(wire.read_pose(data)) == 7
+
+
+@examples(150)
+@given(damage())
+def test_any_bytes_from_a_sensor_give_samples(spoil):
+    imu = wire.ImuWriter("imu").write(ImuSample(1.5, (0.0, 0.0, 9.8), (0.0, 0.0, 0.0)))
+    assert wire.read_imu_table([spoil(imu)]).shape == (1, 7)
+    ranges = serialize_message(to_range_array([Range(1.5, "0", name, 2.0) for name in ("1", "drône")]))
+    assert all(isinstance(sample.distance, float) for sample in read_ranges(spoil(ranges)))
+    for aid, count in AIDS.items():
+        data = wire.AidWriter("imu").write(AidSample(1.5, aid, (1.0,) * count))
+        assert len(read_aid(aid, spoil(data)).values) == count
+
+
+@examples(150)
+@given(damage())
+def test_any_bytes_from_the_filter_give_values_or_a_clear_error(spoil):
+    for fits, data in [
+        (estimate_fits, StateWriter("map", "imu").write(ESTIMATE, (1, 2))),
+        (odometry_fits, wire.OdometryWriter("map", "imu").write(1.5, np.zeros(1, MOTION)[0])),
+    ]:
+        try:
+            assert fits(spoil(data))
+        except InputError as error:
+            assert "same message packages" in str(error)
+
+
+def test_a_sensor_message_that_is_cut_short_is_counted_and_does_no_harm():
+    estimator, observer, cut = Estimator({"1": (0.0, 0.0, 0.0)}), Observer(), cdr.head(1.5)
+    assert estimator.add_imu(wire.read_imu(cut)) is None
+    estimator.add_range(*read_ranges(cut))
+    estimator.add_aid(read_aid("pressure", cut))
+    estimate = estimator.estimate()
+    assert (estimate.drops["imu_invalid"], estimate.drops["range_unknown_anchor"]) == (1, 1)
+    assert "(malformed message)" in estimate.anchors
+    observer.add_imu(wire.read_imu_table([cut]))
+    assert math.isfinite(observer.assess().stamp)

@@ -45,6 +45,7 @@ def test_a_faulty_survey_is_refused(tmp_path, name, text, message):
         "anchor,x,y,z\n1,0,1.5,2\n2,4,-1,0\nTotal,4,0.5,2\n",
         "x;y;z;anchor\n0;1,5;2;1\n4;-1;0;2\n;;;\n4;0,5;2;SUM:\n2;0,25;1;Average\n;;;\n",
         "anchor,x,y,z\n-,[cm],m,mm\n1,0,1.5,2000\n2,400,-1,0\n",
+        "anchor,x,y,z\n,-,-,-\n1,0,1.5,2\n2,4,-1,0\n",
         "anchor,x,y,z,sigma_x,sigma_y,sigma_z\n1,0,1.5,2,0,0,0\n2,4,-1,0,0.02,0.03,\n",
         "anchor,x,y,z,lat,lon\n1,0,1.5,2,47.4,8.5\n2,4,-1,0,47.4,8.5\n",
     ],

@@ -216,6 +216,13 @@ def test_a_bag_is_read_by_its_content_whatever_its_name(tmp_path, name, storage)
         assert_whole(path)
 
 
+def test_a_standard_type_that_is_defined_with_other_fields_is_counted(tmp_path):
+    write_bag(file := tmp_path / "a.mcap", simulate(Scenario(duration=1)))
+    file.write_bytes(file.read_bytes().replace(b"Point position", b"Point location"))
+    recording = load_recording(file)
+    assert (recording.truth, recording.warnings) == (None, ("200 messages on /ground_truth could not be read",))
+
+
 def test_a_compressed_bag_with_spaces_in_its_name_lacks_nothing(tmp_path):
     folder = write(tmp_path / "first flight", ROS2, flight(), "MCAP", "FILE")
     metadata = folder / "metadata.yaml"  # rosbag2 leaves the ending off one of its two lists

@@ -7,7 +7,7 @@ import struct
 from collections.abc import Callable
 from typing import NamedTuple
 
-from uwb_imu_fusion.samples import AidSample
+from uwb_imu_fusion.samples import AIDS, AidSample
 
 INFRARED = 1  # sensor_msgs/Range knows only this and ultrasound
 MAX_RANGE = 1000.0  # m; the limit that our own messages state, since a recording has already applied the sensor's
@@ -43,10 +43,13 @@ def storable_distance(distance: float) -> float:
 
 
 def read_aid(aid: str, data: bytes, *, ros1: bool = False) -> AidSample:
-    """Raises struct.error if the message is too short."""
+    """A message that is too short is a sample of NaN, its stamp too."""
     message, order = AID_MESSAGES[aid], "<" if ros1 or data[1:2] == b"\1" else ">"
-    seconds, nanoseconds, frame_length = _HEAD[order].unpack_from(data)
-    at = _HEAD[order].size + frame_length + message.skipped
-    padding = 0 if ros1 else (4 - at) % struct.calcsize(message.numbers[-1])
-    numbers = struct.unpack_from(order + message.numbers, data, at + padding)
+    try:
+        seconds, nanoseconds, frame_length = _HEAD[order].unpack_from(data)
+        at = _HEAD[order].size + frame_length + message.skipped
+        padding = 0 if ros1 else (4 - at) % struct.calcsize(message.numbers[-1])
+        numbers = struct.unpack_from(order + message.numbers, data, at + padding)
+    except struct.error:
+        return AidSample(math.nan, aid, (math.nan,) * AIDS[aid])
     return AidSample(seconds + nanoseconds / 1e9, aid, message.values(*numbers))

@@ -17,7 +17,7 @@ from uwb_imu_fusion.recordings.recording import Recording
 from uwb_imu_fusion.recordings.stamps import stamps_in_seconds
 from uwb_imu_fusion.recordings.tables import Table, has_columns, read_table
 from uwb_imu_fusion.samples import DEFAULT_TAG, IMU_STAMP, RANGE_ROW, AidTables, Anchors, Array, RangeTable
-from uwb_imu_fusion.textfiles import PathLike
+from uwb_imu_fusion.textfiles import PathLike, read_text
 
 ANCHOR_FILES = ("anchors.csv", "anchors.yaml", "anchors.yml")
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -53,6 +53,8 @@ def read_folder(path: Path, anchors_file: PathLike | None, configured_anchors: A
 def _sensor_files(path: Path, anchors: Anchors) -> tuple[Path, Path]:
     """The IMU's table and the ranges', which may be one."""
     if not path.is_dir():
+        if not read_text(path).strip():
+            raise InputError(f"{path} is empty")
         if not has_columns(path, IMU_COLUMNS) or not has_columns(path, range_columns(anchors)):
             raise InputError(
                 f"{path} is not a folder or a bag, nor one table with the columns t,ax,ay,az,gx,gy,gz and either "

@@ -39,7 +39,7 @@ def stamps_in_seconds(table: Table, imu_stamps: Array | None = None) -> Array:
         )
     if "t" in table.with_unit or not units:
         return stamps
-    middle = float(np.nanmedian(stamps))
+    middle = float(np.median(stamps[np.abs(stamps) < 1e30]))
     dated = [unit for unit in units if UNIX_TIMES[0] <= middle * SECONDS[unit] <= UNIX_TIMES[1]]
     expected = USUAL_IMU_STEP if imu_stamps is None else usual_step(imu_stamps) * len(imu_stamps) / len(stamps)
     unit = min(dated or units, key=lambda unit: abs(math.log(step * SECONDS[unit] / (expected or USUAL_IMU_STEP))))

@@ -195,7 +195,7 @@ def _with_units_row(path: Path, top: list[str], layout: _Layout) -> _Layout:
     measured = [f for f in layout.fields if f.column.units]
     if any(re.match(r"[-+.,]*\d+(?!\d*/[a-z])", cells[f.position]) for f in measured):
         return layout
-    if not any(plain(cells[f.position]) in (f.column.units or ()) for f in measured):
+    if not any(cells[f.position] == "-" or plain(cells[f.position]) in (f.column.units or ()) for f in measured):
         return layout
     fields = []
     for column, position, unit in layout.fields:

@@ -4,13 +4,39 @@ from __future__ import annotations
 
 import math
 import struct
-from functools import lru_cache
-from typing import Any
+from collections.abc import Callable
+from functools import lru_cache, wraps
+from typing import Any, ParamSpec, TypeVar
+
+from uwb_imu_fusion.errors import InputError
 
 LITTLE_ENDIAN = b"\0\1\0\0"  # every message starts with four such bytes, and alignment counts from their end
 START = len(LITTLE_ENDIAN)
 STRINGS_AT = 12  # after them and the stamp
 MAX_STAMP = 2.0**31 - 1  # s
+MALFORMED = (struct.error, IndexError, ValueError)  # what reading raises for bytes that are not the message
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+
+
+def reads(name: str) -> Callable[[Callable[_P, _T]], Callable[_P, _T]]:
+    """Makes a reader of the message `name` raise InputError for other bytes."""
+
+    def decorate(read: Callable[_P, _T]) -> Callable[_P, _T]:
+        @wraps(read)
+        def checked(*arguments: _P.args, **options: _P.kwargs) -> _T:
+            try:
+                return read(*arguments, **options)
+            except MALFORMED as error:
+                raise InputError(
+                    f"a {name} is cut short or has another layout ({error}); "
+                    "build its publisher with the same message packages as this node"
+                ) from error
+
+        return checked
+
+    return decorate
 
 
 class Numbers:
@@ -60,6 +86,7 @@ def split_stamp(stamp: float) -> tuple[int, int]:
     return seconds + carry, nanoseconds
 
 
+@reads("message's header")
 def read_stamp(data: bytes) -> float:
     seconds, nanoseconds = STAMP.read(data, START)
     return float(seconds + nanoseconds / 1e9)

@@ -56,6 +56,7 @@ class StateReader:
     def __init__(self) -> None:
         self._anchors: dict[int, tuple[bytes, str, AnchorStatus]] = {}  # by place in the list
 
+    @cdr.reads("uwb_imu_msgs/FilterState")
     def read(self, data: bytes) -> tuple[Estimate, Received]:
         reader = cdr.Reader(data)
         reader.text(), reader.text()  # the frames

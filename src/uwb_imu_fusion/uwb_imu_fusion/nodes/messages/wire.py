@@ -42,7 +42,11 @@ class Transform(NamedTuple):
 
 
 def read_imu(data: bytes) -> ImuSample:
-    x, y, z, w, variance, gx, gy, gz, ax, ay, az = _IMU.read(data, cdr.numbers_at(data, strings=1))
+    """A malformed message is a sample of NaN, which the filter drops and counts: it must not end a flight."""
+    try:
+        x, y, z, w, variance, gx, gy, gz, ax, ay, az = _IMU.read(data, cdr.numbers_at(data, strings=1))
+    except cdr.MALFORMED:
+        return ImuSample(math.nan, (math.nan,) * 3, (math.nan,) * 3)
     # A variance of -1 says that there is no orientation. Drivers that omit it leave zeros or the default, identity.
     known = variance > 0 or (variance == 0 and (x or y or z))
     return ImuSample(cdr.read_stamp(data), (ax, ay, az), (gx, gy, gz), (x, y, z, w) if known else None)
@@ -54,19 +58,25 @@ def read_imu_table(messages: Iterable[bytes]) -> Array:
 
 
 def read_ranges(data: bytes) -> list[Range]:
-    stamp, reader, ranges = cdr.read_stamp(data), cdr.Reader(data), []
-    reader.text()  # the frame
-    for _ in range(reader.count()):
-        tag, anchor = reader.text(), reader.text()
-        distance, rx_power, fp_power = reader.numbers(_RANGE)
-        ranges.append(Range(stamp, tag, anchor, distance, rx_power or math.nan, fp_power or math.nan))
+    """A malformed message is one range to an anchor of that name, which the filter counts and reports."""
+    try:
+        stamp, reader, ranges = cdr.read_stamp(data), cdr.Reader(data), []
+        reader.text()  # the frame
+        for _ in range(reader.count()):
+            tag, anchor = reader.text(), reader.text()
+            distance, rx_power, fp_power = reader.numbers(_RANGE)
+            ranges.append(Range(stamp, tag, anchor, distance, rx_power or math.nan, fp_power or math.nan))
+    except cdr.MALFORMED:
+        return [Range(math.nan, "", "(malformed message)", math.nan)]
     return ranges
 
 
+@cdr.reads("nav_msgs/Odometry")
 def read_pose(odometry: bytes) -> Sequence[float]:
     return _POSE.read(odometry, cdr.numbers_at(odometry, strings=2))
 
 
+@cdr.reads("nav_msgs/Odometry")
 def read_odometry(data: bytes, motion: np.void) -> None:
     """Fill the stamp and the ODOMETRY_FIELDS of a MOTION record."""
     at = cdr.numbers_at(data, strings=2)

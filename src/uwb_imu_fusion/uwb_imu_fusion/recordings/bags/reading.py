@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import struct
 from array import array
 from collections import Counter
@@ -104,7 +105,10 @@ class _Reader:
         for done, (topic, received, data) in enumerate(self._bag.messages(self._handlers)):
             if progress and done % 10_000 == 0:
                 progress(done / total)
-            self._handlers[topic](topic, received / 1e9, data)
+            try:
+                self._handlers[topic](topic, received / 1e9, data)
+            except (AttributeError, TypeError):  # the bag defines a standard type with other fields
+                self._unreadable[topic.name] += 1
         if not self._imu or not self._ranges:
             names = ", ".join(sorted({topic.name for topic in self._handlers}))
             problem = f"{self._bag.path} has no usable {'ranges' if self._imu else 'IMU samples'} among {names}"
@@ -204,9 +208,8 @@ class _Reader:
             self._undated.append(not dated)
 
     def _take_aid(self, topic: Topic, received: float, data: bytes) -> None:
-        try:
-            stamp, aid, values = read_aid(self._aid_topics[topic], data, ros1=topic.ros1)
-        except struct.error:
+        stamp, aid, values = read_aid(self._aid_topics[topic], data, ros1=topic.ros1)
+        if math.isnan(stamp):
             self._unreadable[topic.name] += 1
             return
         self._aids[aid].extend((received, self._dated(topic, stamp), *values))
@@ -222,4 +225,4 @@ class _Reader:
     def _take_truth(self, topic: Topic, _: float, data: bytes) -> None:
         if (message := self._decode(topic, data)) is not None:
             at, turn = message.pose.position, message.pose.orientation
-            self.truth.extend((header_stamp(message), at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w))
+            self.truth.fromlist([header_stamp(message), at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w])

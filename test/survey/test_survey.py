@@ -12,7 +12,7 @@ from uwb_imu_fusion.simulation import Scenario, simulate
 from uwb_imu_fusion.survey.guessing import Uprighting, shapes
 from uwb_imu_fusion.survey.measured import Measured
 from uwb_imu_fusion.survey.model import Model, noise_along
-from uwb_imu_fusion.survey.surveying import survey
+from uwb_imu_fusion.survey.surveying import check_anchors, survey
 from uwb_imu_fusion.survey.walk import walk_of
 
 ANCHORS = irregular(8, 0)
@@ -153,3 +153,8 @@ def test_a_real_rig_is_surveyed_within_its_sigmas(shared):
     found = survey(replace(recording, anchors={}, truth=None))
     assert not found.undetermined
     assert rmse(found, recording.anchors) < 0.3 and worst_ratio(found, recording.anchors) < 3
+
+
+def test_a_real_flat_flight_blames_no_sound_anchor(shared):
+    recording = load_recording(shared / "recordings/scored/starloc_loop-2d-fast_s2")
+    assert check_anchors(recording, Settings()).faults == {}

@@ -78,7 +78,7 @@ def _with_mended_anchors(recording: Recording, settings: Settings, source: Path 
 
 def _anchors_file(path: Path, settings: Settings) -> Path | None:
     """The file that the anchors come from without --anchors."""
-    from uwb_imu_fusion.recordings.folder import ANCHOR_FILES, find_file
+    from uwb_imu_fusion.recordings.folder import ANCHOR_FILES, TABLE_SUFFIXES, find_file
 
-    own = find_file(path, *ANCHOR_FILES) if path.is_dir() else None
+    own = find_file(path.parent if path.suffix.lower() in TABLE_SUFFIXES else path, *ANCHOR_FILES)
     return own or (Path(settings.anchors.file) if settings.anchors.file else None)

@@ -19,6 +19,7 @@ CLEAR = 4.0  # sigmas
 LEAST_FAULT = 0.25  # m
 SLACK = 0.1  # m added to the sigmas while matching, since the frames are not yet exactly aligned
 NONLINEAR = 0.3  # of each coordinate's sigma, by which it may stray from the others' linear prediction
+UNSEEN = 1.0  # m added to the sigma of an undetermined anchor's height, which is the first thing that a walk loses
 SIGNS = ((1, 1, 1), (1, -1, 1), (1, 1, -1), (1, -1, -1))  # right, left-handed, z down, and north-east-down
 AGREEING = 1.3  # sigmas by which the median cell of a careful survey may miss
 ROUGHNESS = 1.8  # median misses in the sigma of a rough one; the alignment hides some
@@ -57,6 +58,7 @@ def compare(cells: Array, found: Array, uncertainty: Uncertainty) -> Comparison:
     points = placement.of(found)
     free = freedoms(points)
     spread = (NONLINEAR * own) ** 2 + (uncertainty.rivalry.max(axis=1, keepdims=True) / 2) ** 2
+    spread[uncertainty.vague, 2] += UNSEEN**2
     covariance = turn @ uncertainty.covariance @ turn.T + np.diag(spread.ravel()) + 100 * free @ free.T
     wrong = _wrong((cells - points).ravel(), covariance, sigma)
     if wrong.any(axis=1).sum() > max(2, len(found) / 4):  # so many are no slips, but the way it was measured

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from uwb_imu_fusion.samples import Array
@@ -29,6 +30,12 @@ class Uncertainty(NamedTuple):
     @property
     def sigmas(self) -> Array:
         return np.asarray(np.sqrt(np.diag(self.covariance).reshape(-1, 3).clip(0) + (self.rivalry / 2) ** 2))
+
+    @property
+    def vague(self) -> NDArray[np.bool_]:
+        """Which anchors are undetermined: all, if over a quarter are, since the others lean on them."""
+        own = ~(self.sigmas.max(axis=1) <= MAX_SIGMA)
+        return np.asarray(own | (4 * own.sum() > len(own)))
 
 
 def uncertainty_of(model: Model, x: Unknowns, rivals: Iterable[Array]) -> Uncertainty:

@@ -36,9 +36,7 @@ def undetermined(names: tuple[str, ...], fit: Fit) -> dict[str, str]:
         cure = "the walk is too flat; move the drone briskly between knee height and overhead, or give the heights"
     else:
         cure = "the walk shows too little; pass close by, briskly, both high and low, or give the heights"
-    sigmas, rivalry = fit.uncertainty.sigmas.max(axis=1), fit.uncertainty.rivalry.max(axis=1)
-    vague = ~(sigmas <= MAX_SIGMA)
-    vague |= 2 * vague.sum() > len(names)  # the others lean on them
+    vague, rivalry = fit.uncertainty.vague, fit.uncertainty.rivalry.max(axis=1)
     return {
         name: "a mirror image fits as well, since " * bool(rival > 2 * MAX_SIGMA) + cure
         for name, lost, rival in zip(names, vague, rivalry, strict=True)

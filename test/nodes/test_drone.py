@@ -25,14 +25,17 @@ from uwb_imu_fusion.nodes.messages import wire
 from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector
 from uwb_imu_fusion.nodes.messages.radio_anchors import to_markers
 from uwb_imu_fusion.recordings import load_recording
+from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.settings.files import dump_parameters, load_settings, settings_from_flat
 from uwb_imu_fusion.simulation import Scenario, simulate
+from uwb_imu_fusion.survey.files import load_walk
 
 CONFIG = Path(__file__).parents[2] / "config"
 ANCHORS = Options(anchors=CONFIG / "anchors.csv")
 FLIGHT = Scenario(duration=20.0, imu_rate=100.0, rest=2.0, start_stamp=0.0)
 UNPLUGGED = {"uwb": (9.0, 9.6), "imu": (13.0, 13.1)}  # s; the drivers take up to 0.3 s more to notice the return
 DRIFT = 1e-4
+SHARED_PORT = {"imu_driver.port": "/dev/b", "autopilot.connection": "/dev/b"}
 
 
 def fly(recording, cables, start):
@@ -119,6 +122,31 @@ def test_a_flight_is_tracked_from_device_bytes_through_replugging_and_a_dead_dri
         cable.unplug()
 
 
+def test_a_walk_is_recorded_without_anchors(network, tmp_path):
+    cables = {name: Cable(tmp_path / name) for name in ("uwb", "imu")}
+    values = {f"{name}_driver.port": str(cable.path) for name, cable in cables.items()}
+    values |= {"uwb_driver.device": "lps", "imu_driver.device": "xsens"}
+    (tmp_path / "drone.yaml").write_text(dump_parameters(values))
+    for cable in cables.values():
+        cable.plug()
+    diagnostics, bag = network.listen(DiagnosticArray, "/diagnostics"), tmp_path / "walk.mcap"
+    drone = network.command("drone", "--config", tmp_path / "drone.yaml", "--namespace", "alpha", "--record", bag)
+
+    def heard():
+        cables["uwb"].write(send.lps(1, 2.5))
+        cables["imu"].write(send.xsens(time.time(), send.ACCEL, send.GYRO))
+        return sum("suits a walk" in report.message for report in reports(diagnostics, "fusion")) >= 3
+
+    network.until(lambda: reports(diagnostics, "bag_recorder"))
+    network.until(heard)
+    drone.interrupt()
+    assert drone.wait() == 130 and "Traceback" not in drone.output
+    walk = load_walk(bag, (), Settings(), None)
+    assert len(walk.imu) and walk.ranges.to_ranges() and not len(walk.anchors)
+    for cable in cables.values():
+        cable.unplug()
+
+
 def test_an_existing_topic_stands_in_for_a_driver(network, tmp_path):
     (tmp_path / "drone.yaml").write_text(dump_parameters({"imu_driver.topic": "/mavros/imu/data_raw"}))
     states = network.listen(FilterState, "/filter_state")
@@ -178,6 +206,7 @@ RADIO = {"uwb_driver.device": "dwm1001", "uwb_driver.port": "/dev/a"}
         (RADIO | {"imu_driver.topic": "my imu"}, "", "no ROS name"),
         (RADIO | {"imu_driver.device": "xsens", "imu_driver.port": "/dev/../dev/a"}, "", "give each its own"),
         (RADIO | {"uwb_driver.port": "tcp:127.0.0.1"}, "", "is no port"),
+        (RADIO | SHARED_PORT | {"imu_driver.device": "auto"}, "", "set imu_driver.device to mavlink to share it"),
         (RADIO | {"playback.lossless": True}, "", "would not hear"),
         (RADIO | {"bag.record": str(CONFIG)}, "", "exists already"),
         (RADIO, "1st-drone", "no ROS name"),

@@ -7,7 +7,7 @@ from surveys import errors, irregular, rmse, worst_ratio
 from uwb_imu_fusion.cli.main import main
 from uwb_imu_fusion.recordings import load_anchors, load_recording, write_recording
 from uwb_imu_fusion.settings import Settings
-from uwb_imu_fusion.settings.files import load_settings
+from uwb_imu_fusion.settings.files import dump_parameters, load_settings
 from uwb_imu_fusion.simulation import Scenario, simulate
 from uwb_imu_fusion.survey.guessing import Uprighting, shapes
 from uwb_imu_fusion.survey.measured import Measured
@@ -70,6 +70,15 @@ def test_a_walk_gives_anchors_and_a_calibration_that_other_commands_take(run, tm
     assert settings.time_offset.initial == pytest.approx(1.5, abs=0.01)
     assert settings.lever_arm.initial == pytest.approx(LIVELY.lever_arms["0"], abs=0.07)
     assert (tmp_path / "site/report.html").read_text().count('role="img"') == 4
+
+
+def test_a_stated_floor_is_the_height_of_the_first_rest(run, tmp_path):
+    recording = simulate(LIVELY)
+    write_recording("walk", recording)
+    (tmp_path / "room.yaml").write_text(dump_parameters({"space.floor": 10.0, "space.ceiling": 13.0}))
+    assert run("survey walk --config room.yaml --out site")[0] == 0
+    heights = {name: z - recording.truth[0, 3] + 10.0 for name, (_, _, z) in ANCHORS.items()}
+    assert {name: z for name, (_, _, z) in load_anchors("site/anchors.csv").items()} == pytest.approx(heights, abs=0.3)
 
 
 @pytest.mark.parametrize("flight", ["hover", "orbit"])

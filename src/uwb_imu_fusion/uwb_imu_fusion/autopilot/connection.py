@@ -5,7 +5,7 @@ from __future__ import annotations
 from uwb_imu_fusion.devices.link.ports import Address
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.settings import Settings
-from uwb_imu_fusion.settings.hardware import DEVICES
+from uwb_imu_fusion.settings.hardware import AUTO, DEVICES
 
 
 def autopilot_address(settings: Settings, usual_baud: int = DEVICES["mavlink"].baud) -> Address:
@@ -33,6 +33,10 @@ def shares_imu_link(settings: Settings) -> bool:
         ours = autopilot_address(settings, theirs.baud or DEVICES["mavlink"].baud)
         if ours.identity() != theirs.identity():
             continue
+        if name == "imu_driver" and driver.device == AUTO:
+            raise InputError(
+                f"{driver.port} is also the autopilot's port; set imu_driver.device to mavlink to share it"
+            )
         if driver.device != "mavlink":
             raise InputError(f"autopilot.connection is the {driver.device}'s port, {driver.port}; give the autopilot's")
         if ours.baud != theirs.baud:

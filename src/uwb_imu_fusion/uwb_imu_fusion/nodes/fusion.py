@@ -45,7 +45,7 @@ class FusionNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("fusion")
         anchors = anchors_from(self.settings.anchors)
-        if not anchors:
+        if not (anchors or self.settings.bag.record):  # a walk is recorded in order to find the anchors
             check_anchor_source(self.settings.uwb_driver)
         # This comes before the subscriptions, so that no samples queue up. The initial heading waits for the mounting.
         unheaded = replace(self.settings, initial_heading=InitialHeadingSettings())
@@ -196,7 +196,10 @@ class FusionNode(BaseNode):
         phase = phase_label(estimate.phase)
         problems = self._imu_watchdog.problems(self._imu_count) | self._range_watchdog.problems(self._range_count)
         if self._range_count and not self._anchors:
-            problems["no anchors"] = "no anchor positions from the radio yet; enter them there, or set anchors.file"
+            problems["no anchors"] = (
+                "no anchor positions yet, which suits a walk for `uwb-imu survey`; "
+                "to fly, set anchors.file, or enter them in a radio that reports them"
+            )
         failed = bool(problems)
         problems |= self._anchor_problems | self._backlog.problems()
         if estimate.phase == Phase.COASTING:

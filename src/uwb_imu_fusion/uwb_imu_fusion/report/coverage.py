@@ -20,7 +20,7 @@ ANCHOR = "A"
 
 
 def coverage_text(coverage: Coverage) -> Text:
-    text = Text(f"{_heading(coverage)}\n\n")
+    text = Text(f"{coverage_heading(coverage)}\n\n")
     maps = _maps(coverage)
     text.append("    ".join(f"{title:{CELLS}}" for title in maps).rstrip() + "\n", "bold")
     points = np.array(list(coverage.anchors.values()))
@@ -41,12 +41,16 @@ def coverage_text(coverage: Coverage) -> Text:
 
 
 def coverage_page(coverage: Coverage) -> str:
-    maps = [_chart(title, dilution, coverage) for title, dilution in _maps(coverage).items()]
+    maps = coverage_charts(coverage)
     legend = zip(LABELS, COLOURS, strict=True)
-    return render("coverage.html", coverage=coverage, heading=_heading(coverage), legend=legend, maps=maps)
+    return render("coverage.html", coverage=coverage, heading=coverage_heading(coverage), legend=legend, maps=maps)
 
 
-def _heading(coverage: Coverage) -> str:
+def coverage_charts(coverage: Coverage) -> list[Markup]:
+    return [_chart(title, dilution, coverage) for title, dilution in _maps(coverage).items()]
+
+
+def coverage_heading(coverage: Coverage) -> str:
     return f"Dilution of precision at z = {coverage.height:g} m: metres of error for each metre of range error."
 
 

@@ -14,7 +14,7 @@ ROS_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)  # of a topic
 class DriverSettings:
     device: str = ""  # each kind declares its own
     port: str = parameter(
-        "", "The serial port, best one under /dev/serial/by-id; or udpin:HOST:PORT, udpout:HOST:PORT."
+        "", "The serial port, best one under /dev/serial/by-id; or udpin:HOST:PORT, udpout:HOST:PORT, tcp:HOST:PORT."
     )
     baud: int = parameter(0, "The port's baud rate; 0 for the device's usual one.", low=0, high=12_000_000)
     latency: float = parameter(0.0, "A known, constant delay that is taken off the stamps.", unit="s", low=-1, high=1)
@@ -69,5 +69,6 @@ def check_anchor_source(radio: UwbDriverSettings) -> None:
         able = " or ".join(name for name, device in MODELS.items() if device.reports_anchors)
         raise InputError(
             "no anchors are given; set anchors.file, or anchors.ids and anchors.positions. "
-            f"Only with uwb_driver.device {able} can the radio report them"
+            f"Only with uwb_driver.device {able} can the radio report them. "
+            "A walk for `uwb-imu survey` needs none: use `uwb-imu drone --record`"
         )

@@ -33,9 +33,9 @@ def survey_page(found: Survey, warnings: Sequence[str]) -> str:
         views=[_view(found, "From above; y (m)", 1), _view(found, "From the side; z (m)", 2)],
         rows=rows,
         rating=rating,
-        heading=coverage._heading(rating) if rating else "",
+        heading=coverage.coverage_heading(rating) if rating else "",
         legend=zip(coverage.LABELS, coverage.COLOURS, strict=True),
-        maps=[coverage._chart(*item, rating) for item in coverage._maps(rating).items()] if rating else [],
+        maps=coverage.coverage_charts(rating) if rating else [],
     )
 
 

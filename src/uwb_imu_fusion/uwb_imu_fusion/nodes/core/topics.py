@@ -29,6 +29,7 @@ RECORDED = "_recorded"  # the bag recorder's counts of the same two, taken
 # Hidden, between the fusion node and the MAVLink output: the feed's REPORT records, and whether the vehicle is armed.
 FEED = "_feed"
 ARMED = "_armed"
+VEHICLE = "_vehicle"  # whether it is in the air, and its reasons not to take off
 
 DEPTH = 500  # half a second of a 1 kHz IMU
 

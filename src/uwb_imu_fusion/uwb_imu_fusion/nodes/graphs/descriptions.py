@@ -110,7 +110,7 @@ def _onboard(settings: Settings, options: Options, ros: tuple[str, ...]) -> list
     layout = load_anchors(options.anchors) if options.anchors else anchors_from(settings.anchors)
     settings = replace(settings, anchors=anchor_settings(layout))
     names = _drivers(settings) + ["bridge"] * bool(settings.bridge.topics)
-    if not layout:
+    if not (layout or settings.bag.record):  # a walk is recorded in order to find the anchors
         check_anchor_source(settings.uwb_driver)
     if settings.autopilot.connection and not shares_imu_link(settings):
         names.append("autopilot")

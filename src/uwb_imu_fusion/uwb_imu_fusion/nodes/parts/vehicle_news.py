@@ -11,12 +11,10 @@ from uwb_imu_fusion.autopilot.verdict import Reasons
 from uwb_imu_fusion.nodes.core import topics
 from uwb_imu_fusion.nodes.core.base import BaseNode
 
-TOPIC = "_vehicle"  # hidden
-
 
 class VehicleNews:
     def __init__(self, node: BaseNode) -> None:
-        self._publisher = node.create_publisher(String, TOPIC, topics.LATCHED)
+        self._publisher = node.create_publisher(String, topics.VEHICLE, topics.LATCHED)
         self._told: tuple[bool | None, Reasons] | None = None
 
     def tell(self, in_air: bool | None, reasons: Reasons) -> None:
@@ -27,4 +25,6 @@ class VehicleNews:
 
 def follow_vehicle(node: BaseNode, gate: Gate) -> None:
     if node.settings.autopilot.connection:
-        node.create_subscription(String, TOPIC, lambda news: gate.note_vehicle(*json.loads(news.data)), topics.LATCHED)
+        node.create_subscription(
+            String, topics.VEHICLE, lambda news: gate.note_vehicle(*json.loads(news.data)), topics.LATCHED
+        )

@@ -261,26 +261,35 @@ def test_collinear_anchors_give_no_position_and_say_so():
     assert "collinear" in flown.final.warnings["no_fix"]
 
 
-@pytest.mark.parametrize(("wrong", "settled"), [(("0", "2"), 15), (("3",), 15), (("1", "6"), 40), (("2", "4"), 40)])
-def test_swapped_or_moved_anchors_are_suspect_and_the_rest_carry_on(flight, wrong, settled):
-    """In the last two, the box's symmetry lets a mirror image fit six ranges too, so only the IMU can tell."""
-    if len(wrong) == 2:
-        flight = swapped(flight, *wrong)
-    else:
-        flight = replace(flight, anchors=flight.anchors | {"3": tuple(np.add(flight.anchors["3"], (-0.6, 0.6, 0.0)))})
-    flown = run(flight)
-    assert tuple(name for name, anchor in flown.final.anchors.items() if anchor.suspect) == wrong
-    assert repr(wrong[0]) in flown.final.warnings["suspect_anchors"]
-    assert ("misplaced_anchors" in flown.final.warnings) == (len(wrong) == 2)
-    assert flown.rmse(settled) < 0.15
+def test_a_moved_anchor_is_suspect_and_the_rest_carry_on(flight):
+    flown = run(replace(flight, anchors=flight.anchors | {"3": tuple(np.add(flight.anchors["3"], (-0.6, 0.6, 0.0)))}))
+    assert [name for name, anchor in flown.final.anchors.items() if anchor.suspect] == ["3"]
+    assert "'3'" in flown.final.warnings["suspect_anchors"] and "misplaced_anchors" not in flown.final.warnings
+    assert flown.rmse(15) < 0.15
+
+
+@pytest.mark.parametrize(("pair", "settled"), [(("0", "2"), 15), (("1", "6"), 40)])
+def test_swapped_anchors_are_put_right(flight, pair, settled):
+    """In the last, the box's symmetry lets a mirror image fit six ranges too."""
+    flown = run(swapped(flight, *pair))
+    assert f"anchors {pair[0]!r}, {pair[1]!r} are swapped" in flown.final.warnings["swapped_anchors"]
+    assert set(flown.final.warnings) == {"swapped_anchors"} and flown.rmse(settled) < 0.15
+
+
+def test_a_swap_with_a_twin_in_a_symmetric_layout_is_named_and_not_guessed_at(flight):
+    flown = run(swapped(flight, "2", "4"))
+    assert [name for name, anchor in flown.final.anchors.items() if anchor.suspect] == ["2", "4"]
+    assert "misplaced_anchors" in flown.final.warnings and flown.rmse(40) < 0.15
 
 
 @pytest.mark.parametrize("pair", list(itertools.combinations("0247", 2)))
 def test_a_swap_is_named_before_take_off_even_where_the_filter_blames_others(pair):
     at_rest = simulate(replace(SCENARIO, flight="hover", duration=4, centre=(1.5, -2.6, 0.8)))
-    warning = run(swapped(at_rest, *pair)).final.warnings["misplaced_anchors"]
-    twins = [pair, {("2", "4"): ("3", "5")}.get(pair, pair)]  # in the box, a mirror image undoes the other swap
-    assert any(f"anchors {first!r}, {second!r} seem to be swapped" in warning for first, second in twins)
+    warnings = run(swapped(at_rest, *pair)).final.warnings
+    if pair == ("2", "4"):  # in the box, a mirror image undoes the swap of 3 and 5, so neither is mended
+        assert any(f"{twin} seem to be swapped" in warnings["misplaced_anchors"] for twin in ("'2', '4'", "'3', '5'"))
+    else:
+        assert f"anchors {pair[0]!r}, {pair[1]!r} are swapped" in warnings["swapped_anchors"]
 
 
 @pytest.mark.parametrize("names", ["01356", "01234567"])
@@ -290,9 +299,9 @@ def test_a_swap_is_named_among_few_anchors_and_among_those_in_view_of_many(names
     elsewhere = {f"hall {k}": (50.0 + k, 0.0, 0.0) for k in range(27)}
     estimator = Estimator(elsewhere | flight.anchors)
     estimator.add_tables(flight.imu, flight.ranges)
-    assert "'0', '3' seem to be swapped" in estimator.estimate().warnings["misplaced_anchors"]
+    assert "'0', '3' are swapped" in estimator.estimate().warnings["swapped_anchors"]
     estimator.reset()
-    assert "misplaced_anchors" not in estimator.estimate().warnings
+    assert "swapped_anchors" not in estimator.estimate().warnings
 
 
 def test_an_obstacle_that_imitates_a_swap_is_not_taken_for_one():

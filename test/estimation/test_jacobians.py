@@ -29,6 +29,7 @@ def generic_hypothesis(seed):
     h.states = SECOND_ARM + 3
     h.nominal.x[: h.states] = rng.normal(0, 0.5, h.states)
     h.nominal.x[s.ATTITUDE : s.ATTITUDE + 3] = 0
+    h.nominal.x[s.GYRO_SCALE : s.GYRO_SCALE + 3] *= 0.002
     h.nominal.orientation = Rotation.from_rotvec(rng.normal(size=3)).as_quat()
     h.nominal.acceleration, h.nominal.turn_rate = rng.normal(size=(2, 3))
     h.nominal.acceleration_power = h.nominal.turn_power = 100  # clear motion, so no coupling is held back
@@ -62,6 +63,7 @@ def test_transition(seed):
         shift = amount * (index == s.TIME_OFFSET)
         before.accel, before.gyro = accel + jerk * shift, gyro + spin_up * shift
         step.accel, step.gyro = before.accel + jerk * dt, before.gyro + spin_up * dt
+        step.smooth_gyro = step.gyro
         step.dt, step.accel_change, step.gyro_change = dt, jerk * dt, spin_up * dt
         propagation.integrate(h.nominal, before, step, model, jacobian)
         return h.nominal

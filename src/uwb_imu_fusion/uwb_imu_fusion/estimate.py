@@ -50,6 +50,7 @@ UNSAFE_WARNINGS = frozenset(
         "imu_units",
         "mirror_ambiguity",
         "misplaced_anchors",
+        "smoothed_ranges",
         "time_offset_range",
         "unstable",
     )

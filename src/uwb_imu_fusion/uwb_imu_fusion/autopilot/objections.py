@@ -30,8 +30,12 @@ OBJECTIONS = {
     "imu_stamps": AGAINST_ALL,
     "imu_units": AGAINST_ALL,
     "misplaced_anchors": AGAINST_ALL,
+    "smoothed_ranges": AGAINST_ALL,
     "time_offset_range": AGAINST_ALL,
     "unstable": AGAINST_ALL,
+    # The position then rests on the ranges alone, with its true sigma, and the heading is not known.
+    "imu_disagrees": Objection(PARTS, Counts.ON_THE_GROUND),
+    "imu_frozen": Objection(PARTS, Counts.ON_THE_GROUND),
     # Such ranges are dropped, as when a radio's link stalls and then delivers its backlog.
     "clock_mismatch": Objection(POSITION, Counts.ON_THE_GROUND),
     "few_anchors": Objection(POSITION, Counts.ON_THE_GROUND),

@@ -15,6 +15,7 @@ from uwb_imu_fusion.estimation.core.compiled import without_attributes
 from uwb_imu_fusion.estimation.core.model import fill_model
 from uwb_imu_fusion.estimation.core.state import MAX_ANCHORS
 from uwb_imu_fusion.estimation.reporting.status import Names, read_estimate
+from uwb_imu_fusion.estimation.reporting.trials import Trials
 from uwb_imu_fusion.estimation.timing import intake
 from uwb_imu_fusion.samples import (
     AIDS,
@@ -52,7 +53,7 @@ class Estimator:
         self._names = Names(anchors={}, tags=tags, strangers=Counter(), drops=Counter(), idle={}, off=Counter())
         self._kinds = {aid: kind for kind, aid in enumerate(AIDS) if getattr(settings, aid).enabled}
         self._biases = dict(zip(settings.uwb.bias_anchors, settings.uwb.anchor_biases, strict=True))
-        self._forward = forward
+        self._forward, self._trials = forward, Trials()
         self._engines = np.zeros(1, intake.ENGINE)
         self._plain_engine = self._engines.view(_PLAIN_ENGINE)[0]
         self._imu_row = np.zeros((1, 7))
@@ -137,7 +138,8 @@ class Estimator:
         """Every state at the newest IMU stamp, with all ranges so far."""
         motions = np.zeros(1, _MOTION_RECORD)
         intake.add_tables(self._engines, _NO_IMU, _NO_RANGES, _NO_AIDS, motions)
-        return read_estimate(self._plain_engine, motions.view(MOTION)[0], self._names)
+        self._trials.advance(self._plain_engine)
+        return read_estimate(self._plain_engine, motions.view(MOTION)[0], self._names, self._trials.finding)
 
     def reset(self) -> None:
         """Start again from the priors. The counts go on."""

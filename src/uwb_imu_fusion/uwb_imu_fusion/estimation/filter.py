@@ -1,6 +1,8 @@
 """All that a reading or an IMU step changes: one record for each part, declared in that part's file."""
 
 from uwb_imu_fusion.estimation.checks.cross_check import CROSS_CHECK
+from uwb_imu_fusion.estimation.checks.shadow import SHADOW
+from uwb_imu_fusion.estimation.checks.smoothing import SMOOTHING
 from uwb_imu_fusion.estimation.checks.swaps import SWAPS
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import Record, copy_head, kernel, record_type
@@ -25,6 +27,8 @@ FILTER = record_type(
     side=SIDE,
     check=CROSS_CHECK,
     swaps=SWAPS,
+    shadow=SHADOW,
+    smoothing=SMOOTHING,
     rest=REST,
     space=SPACE,
     height=RANGEFINDER,

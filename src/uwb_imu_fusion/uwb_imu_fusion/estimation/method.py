@@ -10,7 +10,7 @@ from uwb_imu_fusion.estimation.core.run import Reset, keep_time
 from uwb_imu_fusion.estimation.core.state import best_of
 from uwb_imu_fusion.estimation.inertial import propagation
 from uwb_imu_fusion.estimation.sources import aid, height, links, magnetic, pressure, ranging, rest, space
-from uwb_imu_fusion.estimation.tracking import fixes, heading, startup
+from uwb_imu_fusion.estimation.tracking import fixes, heading, leaning, startup
 
 
 @outline
@@ -22,7 +22,9 @@ def take_imu_step(state: Record, before: Record, step: Record, model: Record, sc
     tick = cross_check.follow_imu(state.check, step)
     if tick:
         fixes.take_vote(state, step.stamp - state.run.offset, model, spheres)
+        leaning.review(state, step, cross_check.TICK, model)
     if state.run.started and (step.dt == 0.0 or step.flaw):
+        state.shadow.leaning = state.run.unseen = False
         startup.stop(state, Reset.IMU)
     startup.give_up_if_hopeless(state, model)
     if not state.run.started:
@@ -41,6 +43,7 @@ def take_imu_step(state: Record, before: Record, step: Record, model: Record, sc
     if step.stillness:
         rest.take(state, step, model, scratch)
     if tick:
+        propagation.drift_clock(state.bank, cross_check.TICK)
         space.take(state, model, scratch)
         startup.retract_if_blocked(state, model)
     rest.carry_height(state, model)
@@ -64,6 +67,8 @@ def take_reading(state: Record, reading: Record, step: Record, model: Record, sc
             if not fixes.is_lost(state):
                 heading.split(state)
                 ranging.take(state, state.links.pairs[link], model, scratch)
+            if state.shadow.leaning or not fixes.is_lost(state):
+                leaning.take_range(state, state.links.pairs[link], model)
     elif fixes.is_lost(state):
         return
     elif reading.kind == HEIGHT and aid.hear(state.height.aid, reading):

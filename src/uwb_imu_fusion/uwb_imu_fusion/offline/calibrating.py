@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from uwb_imu_fusion.estimate import Estimate, Scalar
+from uwb_imu_fusion.estimation.tracking.leaning import STRAINED_ARM, STRAINED_SIGMAS
 from uwb_imu_fusion.offline import constants
 from uwb_imu_fusion.offline.constants import AXES, RANGE_BIAS, TIME_OFFSET, Calibration, Key, prior_of
 from uwb_imu_fusion.offline.fusing import Progress, fuse
@@ -19,6 +20,7 @@ from uwb_imu_fusion.results.log import RunLog
 from uwb_imu_fusion.samples import IMU_STAMP
 from uwb_imu_fusion.settings.estimation import EstimatorSettings, TimeOffsetSettings
 
+LYING = ("smoothed_ranges", "imu_frozen", "imu_disagrees")  # warnings
 MAX_ROUNDS = 6
 SETTLED = 0.5  # sigmas by which nothing may change in the last round
 OFFSET_SIGMA = 0.1  # s; what the search leaves open
@@ -50,13 +52,21 @@ def calibrate(
     assert log.final is not None
     if not len(log.track):
         return log  # no other flight would help
+    if causes := [text for key, text in log.final.warnings.items() if key in LYING] + _strained(best, settings):
+        priors = {key: prior_of(settings, key) for key in best if key[0] in ("lever_arm", "time_offset")}
+        refusal = f"lever arm and time offset keep their priors, since they would only absorb a fault: {causes[0]}"
+        final = constants.with_calibration(log.final, best | priors)
+        log.add_estimate(
+            replace(final, warnings=final.warnings | _numbered([refusal, *found.remarks, *_beyond_reach(longest)]))
+        )
+        return log
     log.replace_track(smoothed_track(parts, constants.as_priors(settings, best), part_of(progress, 0.8, 1.0)))
     remarks = [*found.remarks, *_undetermined(vague, best, log.final)]
     if TIME_OFFSET in vague:
         remarks += _beyond_reach(longest)
     if not settled:
         remarks.append("the calibration did not settle, so its sigmas are widened; check the anchors' positions")
-    warnings = log.final.warnings | {f"calibration {index}": text for index, text in enumerate(remarks)}
+    warnings = log.final.warnings | _numbered(remarks)
     log.add_estimate(replace(constants.with_calibration(log.final, best), warnings=warnings))
     return log
 
@@ -90,6 +100,25 @@ def _iterate(stretch: Recording, settings: EstimatorSettings, progress: Progress
             return best, True
     widened = {key: Scalar(value.value, float(np.hypot(value.sigma, change[key]))) for key, value in best.items()}
     return widened, all(change[key] <= 3 * value.sigma for key, value in best.items())
+
+
+def _numbered(remarks: list[str]) -> dict[str, str]:
+    return {f"calibration {index}": text for index, text in enumerate(remarks)}
+
+
+def _strained(best: Calibration, settings: EstimatorSettings) -> list[str]:
+    """A remark on each lever arm that has ended too far from its prior to be believed."""
+    remarks = []
+    for tag in dict.fromkeys(key[1] for key in best if key[0] == "lever_arm"):
+        keys = [("lever_arm", tag, axis) for axis in AXES]
+        moved = np.array([best[key].value - prior_of(settings, key).value for key in keys])
+        sigmas = np.array([prior_of(settings, key).sigma for key in keys]) + 1e-9
+        if np.linalg.norm(moved) > STRAINED_ARM and np.linalg.norm(moved / sigmas) > STRAINED_SIGMAS:
+            remarks.append(
+                f"the lever arm of tag {tag} ends {np.linalg.norm(moved):.2f} m from lever_arm.initial; check the "
+                "gyro's scale and that the radio does not smooth its ranges, or state the arm if it is that long"
+            )
+    return remarks
 
 
 def _is_vague(key: Key, found: Scalar, prior: Scalar) -> bool:

@@ -72,7 +72,7 @@ class RunLog:
         self._estimates: _Thinned[Estimate] = _Thinned()
         self._assessments: _Thinned[Assessment] = _Thinned()
         self._given_warnings = list(warnings)
-        self._raised_warnings: dict[str, str] = {}
+        self.raised: dict[str, str] = {}  # each warning of the estimates by its key, in its latest wording
 
     def add_motion(self, motion: NDArray[np.void] | np.void) -> None:
         """Add one MOTION row, or an array of them."""
@@ -93,7 +93,7 @@ class RunLog:
 
     def add_estimate(self, estimate: Estimate) -> None:
         self.final = estimate
-        self._raised_warnings.update(estimate.warnings)
+        self.raised.update(estimate.warnings)
         self._estimates.add(estimate)
 
     def add_assessment(self, assessment: Assessment) -> None:
@@ -138,6 +138,6 @@ class RunLog:
     def warnings(self) -> list[str]:
         """Each warning of the run once, in its latest wording."""
         standing = self.final.warnings if self.final else {}
-        raised = [text if key in standing else f"earlier: {text}" for key, text in self._raised_warnings.items()]
+        raised = [text if key in standing else f"earlier: {text}" for key, text in self.raised.items()]
         last = self._assessments.newest
         return self._given_warnings + raised + ([last.advice] if last and not (last.healthy or last.warned) else [])

@@ -53,7 +53,9 @@ class UwbSettings:
         low=0.0,
         high=10.0,
     )
-    bias: float = parameter(0.0, "Initial bias common to all ranges; positive reads long.", unit="m", low=-10, high=10)
+    bias: float = parameter(
+        0.0, "Initial bias common to all ranges; positive reads long.", unit="m", low=-300, high=300
+    )
     drone_side: str = parameter(
         "unknown", "Where the drone starts if the anchors lie in one plane.", choices=("unknown", "above", "below")
     )

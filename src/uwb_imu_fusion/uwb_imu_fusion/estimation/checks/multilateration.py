@@ -113,6 +113,34 @@ def locate(spheres: Record, hint: Vector) -> tuple[Vector, float]:
 
 
 @kernel
+def _misfit_if_shortened(spheres: Record, excess: float, near: Vector) -> float:
+    for i in range(spheres.count):
+        spheres.radii[i] -= excess
+    cost = misfit(spheres, refine(spheres, solve_linear(spheres, near), 3))
+    for i in range(spheres.count):
+        spheres.radii[i] += excess
+    return cost
+
+
+@kernel
+def common_excess(spheres: Record, hint: Vector) -> tuple[float, float]:
+    """The length that, taken off every range, makes them fit one position best; and their misfit then."""
+    middle, best, cost = geo.ZERO, 0.0, math.inf
+    for i in range(spheres.count):
+        middle = geo.add_scaled(middle, geo.vector(spheres.centres[i]), 1.0 / spheres.count)
+    for i in range(spheres.count):  # what it would be for a drone in the middle, and it is no more elsewhere
+        best += (spheres.radii[i] - geo.norm(geo.subtract(middle, geo.vector(spheres.centres[i])))) / spheres.count
+    near = (middle[0], middle[1], min(max(hint[2], middle[2] - 2.0), middle[2] + 2.0))
+    for stride, first, last in ((0.4, -12, 2), (0.08, -4, 5)):
+        centre = best
+        for k in range(first, last):
+            trial = _misfit_if_shortened(spheres, centre + k * stride, near)
+            if trial < cost:
+                best, cost = centre + k * stride, trial
+    return best, cost
+
+
+@kernel
 def common_plane(spheres: Record) -> Vector:
     """The unit normal of a plane through the first centre that holds all centres; zero if there is none."""
     origin, along, normal = geo.vector(spheres.centres[0]), geo.ZERO, geo.ZERO

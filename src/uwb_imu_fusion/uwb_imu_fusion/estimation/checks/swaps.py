@@ -15,14 +15,18 @@ from uwb_imu_fusion.samples import Vector
 MIN_ANCHORS, MAX_ANCHORS = 5, 12  # in view; fewer fit some swap by chance, and more cost too much to try
 MISFIT = 0.6  # outliers' worth; less needs no explaining
 EXPLAINED = 0.5  # share of the misfit that a swap may leave
-LEAST, CONVINCING, MOST = -30.0, 1.0, 10.0  # evidence, in outliers explained times seconds
+LEAST, CONVINCING, CLEAR, MOST = -30.0, 1.0, 3.0, 10.0  # evidence, in outliers explained times seconds
+RIVAL = 0.7  # share of the best evidence; in a symmetric layout another pair may explain the ranges as well
 
 # The search for two anchors whose ids are swapped. An anchor's slot is its index modulo their number.
-SWAP_SLOTS = 16
+SWAP_SLOTS, MAX_MENDED = 16, 8
 SWAPS = record_type(
     anchors=("i8", SWAP_SLOTS),  # the one that holds each slot
     evidence=("f8", (SWAP_SLOTS, SWAP_SLOTS)),
     best="f8",  # the most evidence among those in view
+    second="f8",
+    mended=("i8", (MAX_MENDED, 2)),  # pairs whose ranges are exchanged
+    mends="i8",
     pair=("i8", 2),  # and whose it is
 )
 
@@ -55,7 +59,7 @@ def forget(swaps: Record) -> None:
 @kernel
 def weigh(swaps: Record, spheres: Record, position: Vector, cost: float) -> None:
     """Try every swap against a fix and its misfit."""
-    swaps.best = 0.0
+    swaps.best = swaps.second = 0.0
     if not (MIN_ANCHORS <= spheres.count <= MAX_ANCHORS and cost <= spheres.count):
         return
     for i in range(spheres.count):
@@ -69,8 +73,38 @@ def weigh(swaps: Record, spheres: Record, position: Vector, cost: float) -> None
             if swapped > cost or (cost > MISFIT and swapped < EXPLAINED * cost):
                 evidence = min(max(evidence + TICK * (cost - swapped), LEAST), MOST)
             swaps.evidence[a, b] = swaps.evidence[b, a] = evidence
+            swaps.second = max(swaps.second, min(evidence, swaps.best))
             if evidence > swaps.best:
                 swaps.best, swaps.pair[0], swaps.pair[1] = evidence, spheres.anchors[i], spheres.anchors[j]
+
+
+@kernel
+def true_anchor(swaps: Record, anchor: int) -> int:
+    """The anchor that a range with this number is taken to come from."""
+    for k in range(swaps.mends):
+        a, b = swaps.mended[k, 0], swaps.mended[k, 1]
+        anchor = b if anchor == a else a if anchor == b else anchor
+    return anchor
+
+
+@kernel
+def mend(swaps: Record) -> bool:
+    """Exchange the ranges of a pair from now on, if it stands clear of all others; returns whether it does."""
+    if swaps.best < CLEAR or swaps.second > RIVAL * swaps.best or swaps.mends == MAX_MENDED:
+        return False
+    swaps.mended[swaps.mends, 0], swaps.mended[swaps.mends, 1] = swaps.pair[0], swaps.pair[1]
+    swaps.mends += 1
+    forget(swaps)
+    return True
+
+
+def exchanged(swaps: Record) -> list[int]:
+    """The anchors whose ranges are taken as another's."""
+    pairs = swaps["mended"][: swaps["mends"]].tolist()
+    taken = {anchor: anchor for pair in pairs for anchor in pair}
+    for a, b in pairs:
+        taken = {given: {a: b, b: a}.get(anchor, anchor) for given, anchor in taken.items()}
+    return sorted(given for given, anchor in taken.items() if given != anchor)
 
 
 def finding(swaps: Record) -> list[int]:

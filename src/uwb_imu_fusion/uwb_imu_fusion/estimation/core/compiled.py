@@ -31,12 +31,15 @@ else:
 # Not nnan or ninf: the intake must see both. Kernels allocate nothing, so they need no reference counts.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "_nrt": False}
 
+_COMPILED = (b"@kernel", b"@outline", b"@entry_point", b"record_type(", b"np.dtype(\n")  # marks of a file that matters
+
 
 @functools.cache
 def _source_digest() -> str:
     folder = Path(__file__).parents[1]
     sources = [*sorted(folder.rglob("*.py")), folder.parent / "samples.py", folder.parent / "estimate.py"]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+    compiled = [text for text in map(Path.read_bytes, sources) if any(mark in text for mark in _COMPILED)]
+    return hashlib.sha256(b"".join(compiled)).hexdigest()[:12]
 
 
 def kernel(function: F) -> F:

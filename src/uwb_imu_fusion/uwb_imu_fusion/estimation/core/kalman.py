@@ -4,7 +4,15 @@ import math
 
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core.compiled import Record, copy_record, kernel
-from uwb_imu_fusion.estimation.core.state import ANTENNA, ATTITUDE, CORE, LEVER_ARM, MOVING, TIME_OFFSET, VELOCITY
+from uwb_imu_fusion.estimation.core.state import (
+    ANTENNA,
+    ATTITUDE,
+    CORE_VECTORS,
+    LEVER_ARM,
+    MOVING,
+    TIME_OFFSET,
+    VELOCITY,
+)
 from uwb_imu_fusion.samples import Vector
 
 
@@ -79,24 +87,27 @@ def shear(h: Record, index: int, other: int, factor: float) -> None:
 @kernel
 def multiply_covariance(h: Record, scratch: Record) -> None:
     """product = jacobian P, where the Jacobian spans the core states and is mostly zero."""
-    size = h.states
+    size, p = h.states, h.covariance
     for i in range(MOVING):
+        row, product = scratch.jacobian[i], scratch.product[i]
+        late = row[TIME_OFFSET]
         for j in range(size):
-            scratch.product[i, j] = 0.0
-        for k in range(CORE):
-            factor = scratch.jacobian[i, k]
-            if factor != 0.0:
+            product[j] = late * p[TIME_OFFSET, j]
+        for k in CORE_VECTORS:  # three columns at a time, which saves most of the stores
+            a, b, c = geo.read(row, k)
+            if a != 0.0 or b != 0.0 or c != 0.0:
                 for j in range(size):
-                    scratch.product[i, j] += factor * h.covariance[k, j]
+                    product[j] += a * p[k, j] + b * p[k + 1, j] + c * p[k + 2, j]
 
 
 @kernel
 def sandwich(scratch: Record, i: int, j: int) -> float:
-    """One entry of jacobian P jacobian^T, after `multiply_covariance`."""
-    total = 0.0
-    for k in range(CORE):
-        total += scratch.product[i, k] * scratch.jacobian[j, k]
-    return total
+    """One entry of jacobian P jacobian^T, after `multiply_covariance`. Three sums run side by side."""
+    product, row = scratch.product[i], scratch.jacobian[j]
+    a, b, c = product[TIME_OFFSET] * row[TIME_OFFSET], 0.0, 0.0
+    for k in CORE_VECTORS:
+        a, b, c = a + product[k] * row[k], b + product[k + 1] * row[k + 1], c + product[k + 2] * row[k + 2]
+    return float(a + b + c)
 
 
 @kernel

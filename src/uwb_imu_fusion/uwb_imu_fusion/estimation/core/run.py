@@ -8,6 +8,7 @@ UNREST_MEMORY, BURST = 30.0, 0.3  # s; resets no further apart than the latter a
 
 RUN = record_type(
     started="?",
+    unseen="?",  # another filter's position is published, so jumps of this one's do not show
     stamp="f8",  # IMU clock: the moment that the hypotheses describe
     offset="f8",  # s added to the newest reading's stamp to place it among the IMU steps
     resets="i8",
@@ -29,6 +30,9 @@ class Reset(IntEnum):
     HEADING = 4
     STATED_HEADING = 5
     DIVERGED = 6
+    LEANING = 7
+    TRUSTING = 8
+    MENDED = 9
 
 
 @kernel
@@ -40,7 +44,12 @@ def keep_time(run: Record, step: Record) -> None:
 @kernel
 def announce(run: Record, cause: Reset, troubling: bool = True) -> None:
     """Count a jump, if there was an estimate to jump from."""
-    if run.started:
+    if run.started and not (run.unseen and cause == Reset.POSITION):
         run.resets += 1
-        run.unrest += troubling and run.reset_age > BURST and cause in (Reset.POSITION, Reset.HEADING, Reset.DIVERGED)
+        run.unrest += (
+            troubling
+            and not run.unseen
+            and run.reset_age > BURST
+            and cause in (Reset.POSITION, Reset.HEADING, Reset.DIVERGED)
+        )
         run.reset_cause, run.reset_age = cause.value, 0.0

@@ -21,12 +21,15 @@ ACCEL_BIAS = 9  # m/s^2, IMU frame
 GYRO_BIAS = 12  # rad/s, IMU frame
 LEVER_ARM = 15  # m, IMU frame: the first tag's
 TIME_OFFSET = 18  # s
-CORE = 19  # the states above propagate among themselves
-RANGE_BIAS = 19  # m, common to all links
-FIXED = 20  # further lever arms and the links' errors follow, in the order in which they are first heard
+GYRO_SCALE = 19  # by which share each axis reads too low
+CORE = 22  # the states above propagate among themselves
+CORE_VECTORS = (ANTENNA, VELOCITY, ATTITUDE, ACCEL_BIAS, GYRO_BIAS, LEVER_ARM, GYRO_SCALE)  # all but the time offset
+RANGE_BIAS = 22  # m, common to all links
+CLOCK_DRIFT = 23  # of the time offset, s/s
+FIXED = 24  # further lever arms and the links' errors follow, in the order in which they are first heard
 LINK_BIAS, LINK_DRIFT, LINK_STATES = 0, 1, 2  # m: a link's constant and slowly varying error
 AID_STATES = 12  # the ground and the aids take theirs in the same way
-MAX_STATES = 104
+MAX_STATES = 108
 assert FIXED + 3 * (MAX_TAGS - 1) + LINK_STATES * (MAX_LINKS - 1) + AID_STATES <= MAX_STATES
 
 

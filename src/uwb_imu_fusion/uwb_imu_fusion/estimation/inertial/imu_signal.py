@@ -4,6 +4,7 @@ from enum import IntEnum
 
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
+from uwb_imu_fusion.estimation.inertial import health
 from uwb_imu_fusion.samples import Vector
 
 # Time constants, s. Motion is what lies between the middle and the slow one.
@@ -19,6 +20,9 @@ REST_FLOOR = 0.001  # rad/s; how still a drone that seems still is taken to be
 REST_FORCE = 0.01  # m/s^2; likewise
 MAX_IMU_RATE = 5000  # Hz
 MAX_MEAN_RATE = 5.0  # rad/s that no drone keeps up indoors
+LEAST_ACCEL_RANGE, LEAST_GYRO_RANGE = 10.5, 0.5  # m/s^2 and rad/s
+CLIPPED_ACCEL, CLIPPED_GYRO = 1.5, 0.2  # noise densities of a sensor that clips
+WRONG_AT_REST = 0.12  # share of gravity
 SIZE_MEMORY = 3.0  # s
 
 
@@ -59,6 +63,7 @@ IMU_STEP = record_type(
     gyro_noise="f8",
     rest_gyro=VECTOR,  # mean over a stretch without rotation that has just been confirmed
     rest_variance="f8",  # of rest_gyro; 0 when there is none
+    frozen="i8",  # how many of the two sensors are
     stillness="i8",  # a Stillness
     flaw="i8",  # a Flaw
     age="f8",  # s since the stream started
@@ -75,6 +80,7 @@ CHANNEL = record_type(
     block_time="f8",
     blocks=("f8", (3, 3)),  # the means of the last blocks, newest first
     noise="f8",  # squared density
+    health=health.HEALTH,
 )
 
 SIGNAL = record_type(
@@ -94,6 +100,7 @@ SIGNAL = record_type(
     rest_force=VECTOR,
     rest_blocks="i8",  # still blocks in a row
     steady_blocks="i8",
+    first_rest="f8",  # the force's size when the stream began at rest; 0 if it did not
 )
 
 
@@ -116,6 +123,7 @@ def _start(channel: Record, reading: Vector) -> None:
     for i in range(3):
         geo.write(channel.blocks[i], 0, reading)
     geo.write(channel.block, 0, geo.ZERO)
+    health.start(channel.health, reading)
     channel.power = channel.block_time = channel.noise = 0.0
 
 
@@ -188,6 +196,8 @@ def _detect_rest(signal: Record, step: Record) -> None:
     signal.steady_blocks = signal.steady_blocks + 1 if steady else 0
     quiet = signal.rest_blocks >= 3 and signal.steady_blocks >= 2
     step.stillness = (Stillness.QUIET if quiet else Stillness.STEADY if steady else Stillness.MOVING).value
+    if quiet and signal.first_rest == 0.0 and signal.rest_blocks * REST_BLOCK > signal.age - 2 * REST_BLOCK:
+        signal.first_rest = geo.norm(force)
     geo.write(signal.rest_force, 0, force)
     geo.write(signal.rest_force_sum, 0, geo.ZERO)
     geo.write(signal.rest_mean, 0, mean)
@@ -207,7 +217,8 @@ def _find_flaw(signal: Record, step: Record, gravity: float) -> Flaw:
         return Flaw.NONE
     if signal.accel_size < 0.5 * gravity:
         return Flaw.ACCEL_IN_G if abs(signal.accel_size - 1.0) + signal.accel_spread < 0.3 else Flaw.NO_GRAVITY
-    if geo.norm(geo.vector(signal.accel.slow)) > 2.5 * gravity:
+    wrong_at_rest = signal.first_rest > 0.0 and abs(signal.first_rest / gravity - 1.0) > WRONG_AT_REST
+    if wrong_at_rest or geo.norm(geo.vector(signal.accel.slow)) > 2.5 * gravity:
         return Flaw.ACCEL_UNIT
     if signal.gyro_size > MAX_MEAN_RATE:
         return Flaw.GYRO_IN_DEGREES
@@ -221,7 +232,7 @@ def describe(signal: Record, step: Record, model: Record) -> None:
     accel_change = gyro_change = geo.ZERO
     step.rest_variance, step.stillness = 0.0, Stillness.UNJUDGED.value
     if dt == 0.0:
-        signal.age, signal.rest_blocks = 0.0, 0
+        signal.age, signal.rest_blocks, signal.first_rest = 0.0, 0, 0.0
         _start(signal.accel, accel)
         _start(signal.gyro, gyro)
     else:
@@ -232,9 +243,14 @@ def describe(signal: Record, step: Record, model: Record) -> None:
     step.accel_noise = max(model.accel_noise, signal.accel.noise)
     step.gyro_noise = max(model.gyro_noise, 2.0 * signal.gyro.noise - model.gyro_noise)
     if dt > 0.0:
+        health.watch(signal.accel.health, accel, dt, signal.age, LEAST_ACCEL_RANGE)
+        health.watch(signal.gyro.health, gyro, dt, signal.age, LEAST_GYRO_RANGE)
         accel_change, step.jerk_power = _follow(signal.accel, accel, dt, signal.age, step.accel_noise)
         gyro_change, step.spin_up_power = _follow(signal.gyro, gyro, dt, signal.age, step.gyro_noise)
         _detect_rest(signal, step)
+    step.accel_noise += CLIPPED_ACCEL**2 * health.is_clipping(signal.accel.health, signal.age)
+    step.gyro_noise += CLIPPED_GYRO**2 * health.is_clipping(signal.gyro.health, signal.age)
+    step.frozen = int(health.is_frozen(signal.accel.health)) + int(health.is_frozen(signal.gyro.health))
     step.age = signal.age
     step.flaw = signal.flaw = _find_flaw(signal, step, model.gravity).value
     geo.write(step.accel_change, 0, accel_change)

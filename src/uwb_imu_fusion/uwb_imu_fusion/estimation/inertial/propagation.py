@@ -11,8 +11,10 @@ from uwb_imu_fusion.estimation.core.state import (
     ACCEL_BIAS,
     ANTENNA,
     ATTITUDE,
+    CLOCK_DRIFT,
     CORE,
     GYRO_BIAS,
+    GYRO_SCALE,
     HEADING,
     LEVER_ARM,
     MOVING,
@@ -36,11 +38,26 @@ def propagate(h: Record, before: Record, step: Record, model: Record, scratch: R
 
 
 @kernel
+def drift_clock(bank: Record, dt: float) -> None:
+    """The time offset follows the difference between the two clocks' rates. That is slow, so long steps will do."""
+    for k in range(bank.count):
+        h = bank.members[k]
+        h.nominal.x[TIME_OFFSET] += dt * h.nominal.x[CLOCK_DRIFT]
+        kalman.shear(h, TIME_OFFSET, CLOCK_DRIFT, dt)
+
+
+@kernel
+def true_rate(x: Array, gyro: Vector) -> Vector:
+    a, b, c = geo.subtract(gyro, geo.read(x, GYRO_BIAS))
+    return a * (1.0 + x[GYRO_SCALE]), b * (1.0 + x[GYRO_SCALE + 1]), c * (1.0 + x[GYRO_SCALE + 2])
+
+
+@kernel
 def integrate(nominal: Record, before: Record, step: Record, model: Record, jacobian: Array) -> None:
     """Advance the mean by the trapezoidal rule, and write the first rows of the error's transition matrix."""
     x, dt = nominal.x, step.dt
-    accel_bias, gyro_bias, lever_arm = geo.read(x, ACCEL_BIAS), geo.read(x, GYRO_BIAS), geo.read(x, LEVER_ARM)
-    rate = geo.subtract(geo.blend(geo.vector(before.gyro), geo.vector(step.gyro), 0.5), gyro_bias)
+    accel_bias, lever_arm = geo.read(x, ACCEL_BIAS), geo.read(x, LEVER_ARM)
+    rate = true_rate(x, geo.blend(geo.vector(before.gyro), geo.vector(step.gyro), 0.5))
     old = geo.matrix(geo.quaternion(nominal.orientation))
     turned = geo.multiply(geo.quaternion(nominal.orientation), geo.exponential(geo.scale(rate, dt)))
     geo.write_quaternion(nominal.orientation, turned)
@@ -57,7 +74,7 @@ def integrate(nominal: Record, before: Record, step: Record, model: Record, jaco
     geo.write(x, VELOCITY, geo.add_scaled(velocity, geo.subtract(force, gravity), dt))
     smooth_force = geo.rotate(new, geo.subtract(geo.vector(step.smooth_accel), accel_bias))
     geo.write(nominal.acceleration, 0, geo.subtract(smooth_force, gravity))
-    geo.write(nominal.turn_rate, 0, geo.rotate(new, geo.subtract(geo.vector(step.smooth_gyro), gyro_bias)))
+    geo.write(nominal.turn_rate, 0, geo.rotate(new, true_rate(x, geo.vector(step.smooth_gyro))))
 
     accelerating, turning = gate(nominal.acceleration_power), gate(nominal.turn_power)
     up = geo.add_scaled(geo.vector(nominal.carried_up), geo.subtract(new[2], old[2]), turning)
@@ -74,7 +91,11 @@ def integrate(nominal: Record, before: Record, step: Record, model: Record, jaco
         pushed = geo.scale(geo.cross(axis, force), dt)
         _set_column(jacobian, ATTITUDE + i, geo.scale(geo.cross(axis, swing), turning), pushed, geo.ZERO, arm, dt)
         _set_column(jacobian, ACCEL_BIAS + i, geo.ZERO, geo.scale(body_axis, -dt), geo.ZERO, arm, dt)
-        _set_column(jacobian, GYRO_BIAS + i, geo.ZERO, geo.ZERO, geo.scale(body_axis, -dt), arm, dt)
+        _set_column(
+            jacobian, GYRO_BIAS + i, geo.ZERO, geo.ZERO, geo.scale(body_axis, -dt * (1.0 + x[GYRO_SCALE + i])), arm, dt
+        )
+        reading = turning * (step.smooth_gyro[i] - x[GYRO_BIAS + i])
+        _set_column(jacobian, GYRO_SCALE + i, geo.ZERO, geo.ZERO, geo.scale(body_axis, dt * reading), arm, dt)
         swung = geo.scale(geo.subtract(new_axis, old_axis), turning)
         _set_column(jacobian, LEVER_ARM + i, swung, geo.ZERO, geo.ZERO, arm, dt)
     pushed, spun = geo.rotate(new, geo.vector(step.accel_change)), geo.rotate(new, geo.vector(step.gyro_change))

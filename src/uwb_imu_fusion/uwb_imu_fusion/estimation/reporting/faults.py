@@ -9,7 +9,7 @@ from uwb_imu_fusion.estimation.checks import cross_check, swaps
 from uwb_imu_fusion.estimation.core.compiled import Record
 from uwb_imu_fusion.estimation.core.run import Reset
 from uwb_imu_fusion.estimation.inertial.imu_signal import MAX_IMU_RATE, Flaw
-from uwb_imu_fusion.estimation.reporting import aids
+from uwb_imu_fusion.estimation.reporting import aids, sensors
 from uwb_imu_fusion.estimation.timing import intake
 from uwb_imu_fusion.estimation.timing.intake import Drop
 from uwb_imu_fusion.estimation.timing.timeline import MAX_LATENESS, OFFSET_REACH
@@ -25,10 +25,13 @@ MAX_NAMED = 8
 _RESETS = {
     Reset.REQUEST: "on request",
     Reset.CLOCK: "because the IMU's clock jumped back, as when a bag loops",
-    Reset.IMU: "because the IMU fell silent or its readings made no sense",
+    Reset.IMU: "because the IMU fell silent, its clock was set, or its readings made no sense",
     Reset.POSITION: "because the ranges put the drone somewhere else",
     Reset.HEADING: "because the flight contradicted its heading",
     Reset.STATED_HEADING: "to a stated heading",
+    Reset.LEANING: "to a position from the ranges alone, because they disagreed with the IMU",
+    Reset.TRUSTING: "because the IMU agrees with the ranges again",
+    Reset.MENDED: "after two anchors' ids were put right",
     Reset.DIVERGED: "because it had lost the position altogether",
 }
 _DROPS = {
@@ -45,21 +48,23 @@ _FLAWS = {
     "set imu.accel_scale to 9.80665",
     Flaw.NO_GRAVITY: "the accelerometer reads {accel:.2f} m/s^2, so gravity has been taken out of it; turn off the "
     "driver's gravity removal or use its raw topic, or if the unit is not m/s^2 set imu.accel_scale",
-    Flaw.ACCEL_UNIT: "the accelerometer reads {accel:.3g}, not about 9.8 m/s^2; convert it with imu.accel_scale",
+    Flaw.ACCEL_UNIT: "the accelerometer reads {accel:.3g}, not about 9.8 m/s^2; "
+    "multiply imu.accel_scale by {factor:.3g}",
     Flaw.GYRO_IN_DEGREES: "the gyro reads {rate:.0f} rad/s on average, so it seems to report in degrees per second; "
     "set imu.gyro_scale to 0.0174533",
     Flaw.TOO_FAST: f"the IMU is faster than the limit of {MAX_IMU_RATE} Hz; lower its rate, or mend the stamps",
 }
 
 
-def name_faults(engine: Record, estimate: Estimate) -> dict[str, str]:
-    """What is wrong now. `estimate` is complete but for its warnings."""
+def name_faults(engine: Record, estimate: Estimate, finding: str) -> dict[str, str]:
+    """What is wrong now. `estimate` is complete but for its warnings; `finding` is that of the trials."""
     state = engine["line"]["state"]
     return dict(
         (
             *_clocks(engine, estimate),
             *_imu(engine),
-            *_agreement(engine, estimate),
+            *sensors.faults(engine, estimate, finding),
+            *_agreement(engine, estimate, finding),
             *_coverage(engine, state, estimate),
             *_mirror(state, estimate),
             *_space(engine),
@@ -101,12 +106,22 @@ def _clocks(engine: Record, estimate: Estimate) -> Faults:
 def _imu(engine: Record) -> Faults:
     signal = engine["line"]["signal"]
     if flaw := signal["flaw"]:
-        yield "imu_units", _FLAWS[Flaw(flaw)].format(accel=signal["accel_size"], rate=signal["gyro_size"])
+        size = (
+            float(signal["first_rest"] or signal["accel_size"])
+            if flaw == Flaw.ACCEL_UNIT
+            else float(signal["accel_size"])
+        )
+        yield (
+            "imu_units",
+            _FLAWS[Flaw(flaw)].format(
+                accel=size, rate=signal["gyro_size"], factor=engine["line"]["model"]["gravity"] / (size or 1.0)
+            ),
+        )
 
 
-def _agreement(engine: Record, estimate: Estimate) -> Faults:
+def _agreement(engine: Record, estimate: Estimate, finding: str) -> Faults:
     check = engine["line"]["state"]["check"]
-    found = cross_check.finding(check)
+    found = None if finding.startswith("the gyro") else cross_check.finding(check)  # which trusts the gyro
     initial, offset = float(engine["line"]["model"]["time_offset"]), estimate.time_offset.value
     if found and not found.lag:
         cause = "z-down" if found.upside_down else "mirrored or z-down"
@@ -115,7 +130,7 @@ def _agreement(engine: Record, estimate: Estimate) -> Faults:
             (
                 f"the anchor frame disagrees with the IMU, as if the survey were {cause}; "
                 "give the anchors in a right-handed frame with z up (for z-down, negate y and z). "
-                "A time offset of seconds can look the same"
+                "An accelerometer or a gyro with a wrong sign, or a time offset of seconds, can look the same"
             ),
         )
     elif found or abs(offset - initial) > OFFSET_REACH:
@@ -125,6 +140,7 @@ def _agreement(engine: Record, estimate: Estimate) -> Faults:
             (
                 f"the time offset seems to be about {about:+.1f} s, which is out of range for the live filter; "
                 "run 'uwb-imu calibrate' on a recording, or set time_offset.initial"
+                + (". A radio that smooths its ranges looks the same: switch its filter off" if about < initial else "")
             ),
         )
 
@@ -177,13 +193,21 @@ def _space(engine: Record) -> Faults:
 
 
 def _anchors(engine: Record, estimate: Estimate) -> Faults:
-    if suspects := [name for name, anchor in estimate.anchors.items() if anchor.suspect and anchor.age < RECENT]:
+    suspects = [name for name, anchor in estimate.anchors.items() if anchor.suspect and anchor.age < RECENT]
+    if suspects and not engine["line"]["state"]["shadow"]["leaning"]:  # or the fault is not theirs
         yield (
             "suspect_anchors",
             (
                 f"anchors {_listed(suspects)} keep disagreeing with the others and are left out; "
                 "check their ids, their surveyed positions and their line of sight"
             ),
+        )
+    if mended := swaps.exchanged(engine["line"]["state"]["swaps"]):
+        names = list(estimate.anchors)
+        yield (
+            "swapped_anchors",
+            f"anchors {_listed(names[k] for k in mended)} are swapped, and their ranges are used the right way round; "
+            "put their ids right in the anchors' file",
         )
     if strangers := [name for name, anchor in estimate.anchors.items() if anchor.position is None]:
         yield "unknown_anchors", f"ranges to unknown anchors {_listed(strangers)} are dropped; add them to the anchors"
@@ -197,7 +221,7 @@ def _misplaced(state: Record, estimate: Estimate) -> Faults:
     short = [names[k] for k in suspects if state["links"]["anchors"]["probation"][k]]
     if pair := swaps.finding(state["swaps"]):
         finding = f"anchors {_listed(names[k] for k in pair)} seem to be swapped"
-    elif len(short) > 1:
+    elif len(short) > 1 and not state["shadow"]["leaning"]:
         finding = f"anchors {_listed(short)} read shorter than their positions allow, as if swapped"
     else:
         return
@@ -222,6 +246,12 @@ def _events(engine: Record, state: Record, estimate: Estimate) -> Faults:
             yield reason.name.lower(), f"dropped: {count} {text}"
     if state["heading"]["refused"] and estimate.phase is not Phase.TRACKING:
         yield "heading_refused", "the stated heading is ignored, as the nose points up or down; give the IMU's mounting"
+    if door["clock_step"] and door["clock_step_time"] > since:
+        yield (
+            "clock_step",
+            f"the stamps of both sensors stepped forward by {door['clock_step']:.1f} s; "
+            "set this computer's clock before the nodes start, and let it only slew afterwards",
+        )
     if door["gaps"] and door["gap_time"] > since:
         yield "imu_gaps", f"the IMU's stream has had {door['gaps']} gaps of over {intake.GAP:g} s; check its link"
     if state["run"]["unrest"] > MAX_UNREST:

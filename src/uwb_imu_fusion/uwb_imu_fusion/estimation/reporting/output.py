@@ -2,6 +2,7 @@
 
 import math
 
+from uwb_imu_fusion.estimation.checks import shadow
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import Record, kernel
@@ -16,10 +17,12 @@ from uwb_imu_fusion.estimation.core.state import (
     TIME_OFFSET,
     VELOCITY,
 )
+from uwb_imu_fusion.estimation.inertial.propagation import true_rate
 from uwb_imu_fusion.samples import Array
 
-SHORT_ARM, SHORT_ODDS = 0.055, 2.0  # m on each axis, and the odds that an arm is of that kind
+SHORT_ARM, SHORT_ODDS = 0.055, 0.35  # m on each axis, and the odds that an arm is of that kind
 NEGLIGIBLE = 1e-3
+LEANING_SIGMA, LEANING_TILT = 0.1, 0.3  # m of the ranges' slow errors, and rad
 POSITION, ROTATION, BODY_VELOCITY = 0, 3, 6  # rows of the output's Jacobian
 
 
@@ -93,7 +96,7 @@ def write_motion(h: Record, state: Record, step: Record, scratch: Record, motion
     geo.write_quaternion(motion.orientation, geo.quaternion(nominal.orientation))
     geo.write(motion.velocity, 0, velocity)
     geo.write(motion.body_velocity, 0, geo.unrotate(rotation, velocity))
-    geo.write(motion.angular_velocity, 0, geo.subtract(geo.vector(step.gyro), geo.read(nominal.x, GYRO_BIAS)))
+    geo.write(motion.angular_velocity, 0, true_rate(nominal.x, geo.vector(step.gyro)))
 
     write_jacobian(nominal, scratch.jacobian)
     kalman.multiply_covariance(h, scratch)
@@ -123,3 +126,31 @@ def write_motion(h: Record, state: Record, step: Record, scratch: Record, motion
     for i in range(2):
         for j in range(2):
             pose[i, j] += bend * (arm[i] * arm[j])
+
+
+@kernel
+def write_leaning(state: Record, model: Record, motion: Record) -> None:
+    """Put the position from the ranges alone into a MOTION. Nothing that the IMU has taught is used or vouched for."""
+    own, tag, pose, twist = state.shadow, max(state.bank.sole_tag, 0), motion.pose_covariance, motion.twist_covariance
+    dt, velocity = motion.stamp - model.time_offset - own.stamp, geo.read(own.x, 3)
+    rotation, arm = geo.matrix(geo.quaternion(motion.orientation)), geo.vector(model.lever_arms[tag])
+    late = min(abs(motion.time_offset - model.time_offset), 0.1) ** 2 + model.time_offset_variance
+    geo.write(
+        motion.position,
+        0,
+        geo.add_scaled(geo.add_scaled(geo.vector(own.x), velocity, dt), geo.UP, -geo.dot(rotation[2], arm)),
+    )
+    geo.write(motion.velocity, 0, velocity)
+    geo.write(motion.body_velocity, 0, geo.unrotate(rotation, velocity))
+    motion.time_offset, motion.heading_known = model.time_offset, False
+    for i in range(6):
+        for j in range(6):
+            pose[i, j] = (
+                shadow.position_variance(own, i, j, dt) + late * (velocity[i] * velocity[j]) if max(i, j) < 3 else 0.0
+            )
+            twist[i, j] = 0.0
+    for i in range(3):
+        pose[i, i] += LEANING_SIGMA**2 + model.lever_arm_variances[tag, i] + geo.dot(arm, arm) / 2
+        pose[ROTATION + i, ROTATION + i] = LEANING_TILT**2 if i < 2 else math.pi**2 / 3.0
+        twist[i, i] = own.covariance[3, 3] + own.covariance[4, 4] + own.covariance[5, 5] + geo.dot(velocity, velocity)
+        twist[3 + i, 3 + i] = 1.0

@@ -54,7 +54,7 @@ def _best_with_rivals(state: Record) -> tuple[list[float], list[float]]:
     return means["x"][best].tolist(), np.sqrt(np.maximum(variances, 0.0)).tolist()
 
 
-def read_estimate(engine: Record, motion: Record, names: Names) -> Estimate:
+def read_estimate(engine: Record, motion: Record, names: Names, finding: str) -> Estimate:
     line = engine["line"]
     state, model = line["state"], line["model"]
     x, sigmas = _best_with_rivals(line["state"])
@@ -62,16 +62,19 @@ def read_estimate(engine: Record, motion: Record, names: Names) -> Estimate:
     def triple(start: int) -> Triple:
         return Triple((x[start], x[start + 1], x[start + 2]), (sigmas[start], sigmas[start + 1], sigmas[start + 2]))
 
+    leaning = state["shadow"]["leaning"]  # then what the IMU has taught is not passed on
     phase = Phase(motion["phase"])
     pose, orientation, velocity_sigma = motion["pose_covariance"], motion["orientation"].tolist(), (UNKNOWN_SIGMA,) * 3
     if phase is Phase.WAITING:
         pose, orientation = np.diag([UNKNOWN_SIGMA**2] * 3 + [UNKNOWN_VARIANCE] * 3), (0.0, 0.0, 0.0, 1.0)
+    elif leaning:
+        velocity_sigma = _vector(_sigmas(state["shadow"]["covariance"])[3:])
     else:
         velocity_sigma = _vector(_sigmas(line["ahead"]["covariance"])[layout.VELOCITY : layout.VELOCITY + 3])
     pose_sigmas = _sigmas(pose)
     lever_arms = {
         tag: triple(start)
-        if (start := state["bank"]["lever_arms"][index])
+        if (start := state["bank"]["lever_arms"][index]) and not leaning
         else Triple(_vector(model["lever_arms"][index]), _vector(np.sqrt(model["lever_arm_variances"][index])))
         for tag, index in names.tags.items()
     }
@@ -87,7 +90,9 @@ def read_estimate(engine: Record, motion: Record, names: Names) -> Estimate:
         accel_bias=triple(layout.ACCEL_BIAS),
         gyro_bias=triple(layout.GYRO_BIAS),
         lever_arms=lever_arms,
-        time_offset=Scalar(x[layout.TIME_OFFSET], sigmas[layout.TIME_OFFSET]),
+        time_offset=Scalar(float(model["time_offset"]), math.sqrt(model["time_offset_variance"]))
+        if leaning
+        else Scalar(x[layout.TIME_OFFSET], sigmas[layout.TIME_OFFSET]),
         range_bias=Scalar(x[layout.RANGE_BIAS], sigmas[layout.RANGE_BIAS]),
         anchors=_anchors(engine, names, x, sigmas, stamp - x[layout.TIME_OFFSET]),
         resets=int(state["run"]["resets"]),
@@ -95,7 +100,7 @@ def read_estimate(engine: Record, motion: Record, names: Names) -> Estimate:
         warnings={},
         aids=aids.statuses(engine, names.off),
     )
-    estimate.warnings.update(name_faults(engine, estimate))
+    estimate.warnings.update(name_faults(engine, estimate, finding))
     return estimate
 
 

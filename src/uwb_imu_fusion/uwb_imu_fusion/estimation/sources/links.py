@@ -2,6 +2,7 @@
 
 import math
 
+from uwb_imu_fusion.estimation.checks import smoothing, swaps
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
@@ -46,6 +47,8 @@ LINK = record_type(
     outlier_share="f8",
     blockage="f8",  # the share of its last few ranges that were far too long
     ranges="i8",  # so far
+    change="f8",  # m, of the newest range; these two only while the drone is untouched
+    creep="f8",  # the mean change
     first="f8",  # m: the shortest of the first few of those,
     recent="f8",  # and the mean of the last few
 )
@@ -60,6 +63,7 @@ ANCHOR = record_type(
 LINKS = record_type(
     count="i8",
     last_used="f8",  # IMU clock, of the newest range that was believed
+    misfit="f8",  # m s: the innovations' sizes so far, summed over the links
     odometer="f8",  # rises by 1 for each correlation length of the links' drift
     pairs=(LINK, MAX_LINKS),
     anchors=(ANCHOR, MAX_ANCHORS),
@@ -82,12 +86,12 @@ def _admit_tag(state: Record, tag: int, model: Record) -> None:
 
 
 @kernel
-def _find_link(state: Record, sample: Record, model: Record) -> int:
+def _find_link(state: Record, sample: Record, anchor: int, model: Record) -> int:
     """A range's link, by number. When all are taken, the last serves every further pair, without error states."""
     oldest = 0
     for i in range(state.links.count):
         link = state.links.pairs[i]
-        if link.anchor == sample.anchor and link.tag == sample.tag:
+        if link.anchor == anchor and link.tag == sample.tag:
             return i
         if link.stamp < state.links.pairs[oldest].stamp:
             oldest = i
@@ -99,8 +103,8 @@ def _find_link(state: Record, sample: Record, model: Record) -> int:
         oldest = state.links.count - 1
         link = state.links.pairs[oldest]
         link.state = grow(state.bank, LINK_STATES) if state.links.count < MAX_LINKS else 0
-    link.tag, link.anchor, link.odometer = sample.tag, sample.anchor, state.links.odometer
-    link.blockage, link.ranges = 0.0, 0
+    link.tag, link.anchor, link.odometer = sample.tag, anchor, state.links.odometer
+    link.blockage, link.creep, link.ranges = 0.0, 0.0, 0
     link.stamp, link.distance, link.outlier_share, link.roughness = sample.stamp, 0.0, 0.0, FIRST_SCATTER**2
     if link.state:
         health = state.links.anchors[link.anchor]
@@ -114,12 +118,16 @@ def _find_link(state: Record, sample: Record, model: Record) -> int:
 def hear(state: Record, reading: Record, model: Record) -> int:
     """Note a range on its link. Returns the link's number, or -1 for a repeat, which has measured nothing."""
     _admit_tag(state, reading.tag, model)
-    number = _find_link(state, reading, model)
-    link, status = state.links.pairs[number], state.links.anchors[reading.anchor].status
+    anchor = swaps.true_anchor(state.swaps, reading.anchor)
+    number = _find_link(state, reading, anchor, model)
+    link, status = state.links.pairs[number], state.links.anchors[anchor].status
     if reading.values[0] == link.distance:
         status.repeats += 1
         return -1
-    link.interval, link.distance = reading.stamp - link.stamp, reading.values[0]
+    link.interval = reading.stamp - link.stamp
+    if state.rest.untouched:
+        smoothing.take(state.smoothing, link, reading.values[0])
+    link.distance = reading.values[0]
     link.ranges += 1
     if link.ranges == 1:
         link.first = link.recent = link.distance
@@ -181,6 +189,7 @@ def judge(state: Record, link: Record, outcome: Outcome, residual: float, spread
     link.blockage += share(dt, BLOCKAGE_MEMORY) * (blocked - link.blockage)
     if update.count(status, outcome, residual):
         state.links.last_used = state.run.stamp
+    state.links.misfit += min(abs(outcome.innovation), 1.0) * dt
     miss, limit = residual - health.bias, SUSPECT_RESIDUAL + spread
     status.disagreement += share(dt, SUSPECT_MEMORY) * ((abs(miss) > limit) - status.disagreement)
     # No obstacle shortens a range. That anchor is misplaced, and agrees only where the drone happens to be.

@@ -8,7 +8,7 @@ import math
 
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, copy_record, kernel, record_type
 from uwb_imu_fusion.estimation.core.state import ANTENNA, GYRO_BIAS, RANGE_BIAS, VELOCITY, best_of
 from uwb_imu_fusion.estimation.inertial.imu_signal import Stillness, gate
 from uwb_imu_fusion.estimation.sources import space, update
@@ -98,5 +98,7 @@ def take(state: Record, step: Record, model: Record, scratch: Record) -> None:
         if rest.standing:
             _measure(bank.members[k], VELOCITY + 2, 0.0, variance, scratch)
     if rest.standing:
+        if rest.untouched and step.stillness == _QUIET:
+            copy_record(state.smoothing.confirmed, state.smoothing.open)
         space.stand(state, model, scratch)
         rest.position[2] = best_of(bank).nominal.x[ANTENNA + 2]  # the ground's prior may have moved it

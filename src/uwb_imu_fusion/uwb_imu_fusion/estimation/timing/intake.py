@@ -64,6 +64,8 @@ INTAKE = record_type(
     range_budget="f8",
     imu_misses="i8",  # samples in a row that were refused for their stamps
     gaps="i8",
+    clock_step="f8",  # s by which both sensors' stamps last leapt forward
+    clock_step_time="f8",
     range_misses="i8",  # ranges in a row that were too late or too early
     mismatch="f8",  # s that the newest of those was ahead of the IMU
     drops=("i8", len(Drop)),
@@ -159,7 +161,9 @@ def _take_imu(engine: Record, stamp: float, accel: Vector, gyro: Vector) -> bool
         return True
     intake.running_time += min(dt, MAX_GAP)
     intake.range_budget = min(intake.range_budget + MAX_RANGE_RATE * dt, MAX_RANGE_RATE)
-    if dt > GAP:
+    if line.newest_range + line.model.time_offset < stamp - dt + JUMP and dt > MAX_LEAD:
+        intake.clock_step, intake.clock_step_time = dt, intake.running_time
+    elif dt > GAP:
         intake.gaps, intake.gap_time = intake.gaps + 1, intake.running_time
     if dt > MAX_GAP:
         _queue_step(line, stamp, 0.0, accel, gyro)

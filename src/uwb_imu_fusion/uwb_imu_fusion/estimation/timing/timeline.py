@@ -162,9 +162,8 @@ def look_ahead(line: Record, motion: Record) -> bool:
     """Write the motion at the newest IMU step; returns False while there is none."""
     state, newest = line.state, newest_step(line)
     motion.phase, motion.resets = _WAITING, state.run.resets
-    if (
-        not state.run.started or newest.flaw or newest.stamp - newest.age > state.run.stamp + 1e-3
-    ):  # the last: a long gap
+    after_gap = newest.stamp - newest.age > state.run.stamp + 1e-3
+    if not (state.run.started or state.shadow.leaning) or newest.flaw or after_gap:
         return False
     if line.ahead_step < state.next_step:
         kalman.copy_hypothesis(line.ahead, best_of(state.bank), CORE)
@@ -180,13 +179,17 @@ def look_ahead(line: Record, motion: Record) -> bool:
         line.ahead_step += 1
     output.write_motion(line.ahead, state, newest, line.scratch, motion)
     motion.heading_known, motion.airborne = state.heading.known, state.rest.airborne
+    last_used = state.links.last_used
+    if state.shadow.leaning:
+        output.write_leaning(state, line.model, motion)
+        last_used = state.shadow.last_used + state.run.offset
     # Ranges that are merely late, by their transport or by the time offset, are no outage.
-    silence = newest.stamp - state.links.last_used - max(-motion.time_offset, 0.0) - line.lateness
+    silence = newest.stamp - last_used - max(-motion.time_offset, 0.0) - line.lateness
     if silence > COAST_AFTER:
         motion.phase = _COASTING
         strayed = 0.5 * UNCHECKED * (silence - COAST_AFTER) * silence
         for axis in range(3):
             motion.pose_covariance[axis, axis] += strayed * strayed
     else:
-        motion.phase = _TRACKING if state.heading.known else _HEADING_UNKNOWN
+        motion.phase = _TRACKING if motion.heading_known else _HEADING_UNKNOWN
     return True

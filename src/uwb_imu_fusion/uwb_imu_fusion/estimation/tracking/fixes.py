@@ -6,6 +6,7 @@ from uwb_imu_fusion.estimation.checks import cross_check, swaps
 from uwb_imu_fusion.estimation.checks.multilateration import (
     AGREEMENT,
     MIRROR_MARGIN,
+    common_excess,
     common_plane,
     height_dilution,
     locate,
@@ -19,6 +20,7 @@ from uwb_imu_fusion.estimation.core.compiled import Record, kernel, outline, rec
 from uwb_imu_fusion.estimation.core.state import ANTENNA, RANGE_BIAS, best_of
 from uwb_imu_fusion.estimation.sources import height
 from uwb_imu_fusion.estimation.tracking import side, startup
+from uwb_imu_fusion.samples import Vector
 
 LISTEN = 0.3  # s of both sensors before the first fix
 PATIENCE = 1.5  # s of waiting for a fourth anchor, or for the ranges to agree
@@ -30,6 +32,9 @@ OUTVOTED = 0.22  # share of the anchors by which a fix must fit better than the 
 SHORT, BLOCKED = 0.3, 0.5  # outliers' worth of short ranges; share of the anchors
 HEALTHY, CALM = 0.12, 5.0  # share of the anchors that a sound filter misses by, and s since it last jumped
 BIAS_SHARE, SCATTER_SHARE = 0.3, 0.1  # of each tick
+POOR, EXPLAINED, EXCESS, EXCESS_ANCHORS = 0.15, 0.05, 0.45, 6  # shares of the anchors; m; a count
+FIRST_EXCESSES, EXCESSES = 2, 8  # attempts in a row; a running filter can coast through a burst of long ranges
+FOOT, FEET_MARGIN = 0.3048, 0.15
 MAX_DILUTION = 4.0  # of the height of a fix that can be compared with the IMU
 FLOOR_START, FLOOR_FIT, FLOOR_SIGMA = 0.25, 0.3, 1.5  # m above the floor; share of the anchors; m
 OUTVOTED_TICKS = 4  # and for how many ticks of the cross-check
@@ -40,6 +45,10 @@ FIXES = record_type(
     first_heard="f8",
     nearness="f8",  # 1/m: the mean inverse of the newest ranges
     bias="f8",  # m: the common one, as the filter had it while it fitted the ranges
+    prior="f8",  # m: its prior, which is the stated one unless the ranges fit only another
+    excesses="i8",  # attempts in a row at which they did
+    misfitting="?",  # the last vote fitted them badly
+    strained="?",  # the lever arm is far from its prior
     scatter="f8",  # m^2, of the ranges about their fixes
     heard="i8",  # anchors that gave a range for the last vote
     outvoted="i8",  # rises while the ranges agree with each other and not with the filter
@@ -110,11 +119,34 @@ def take_vote(state: Record, now: float, model: Record, spheres: Record) -> None
     if state.rest.untouched:  # whatever the fixes did so far, it was no motion
         cross_check.forget(state.check)
     cross_check.tick(state.check, position, cost < 0.5 * spheres.count, upright, state.run.offset + oldest / 2)
+    fixes.misfitting = spheres.count >= EXCESS_ANCHORS and cost > POOR * spheres.count
     swaps.weigh(state.swaps, spheres, position, cost)
+    if swaps.mend(state.swaps):
+        startup.begin_again(state, model)
+        return
     outvoted = _is_supported(spheres, cost, False) and filter_cost > cost + OUTVOTED * spheres.count
     state.fixes.outvoted = (
         min(state.fixes.outvoted + 1, OUTVOTED_TICKS) if outvoted else max(state.fixes.outvoted - 1, 0)
     )
+
+
+@kernel
+def _finds_excess(state: Record, spheres: Record, cost: float, hint: Vector, model: Record) -> bool:
+    """Whether only another common bias makes the ranges fit. If that stays so, the filter starts from it."""
+    fixes, enough = state.fixes, spheres.count >= (EXCESS_ANCHORS if state.run.started else EXCESS_ANCHORS - 1)
+    excess, explained = 0.0, math.inf
+    if enough and cost > POOR * spheres.count and model.range_bias_variance > 0.0:
+        excess, explained = common_excess(spheres, hint)
+    # Near the middle of the anchors, ranges in feet look just the same.
+    mean = 1.0 / fixes.nearness if fixes.nearness > 0.0 else 0.0
+    in_feet = abs((mean - excess - fixes.bias) / FOOT - mean) < FEET_MARGIN * mean
+    found = not in_feet and abs(excess) > EXCESS and explained < EXPLAINED * spheres.count
+    fixes.excesses = fixes.excesses + 1 if found else 0
+    if fixes.excesses >= (FIRST_EXCESSES if is_lost(state) else EXCESSES):
+        fixes.prior, fixes.excesses, fixes.misfitting = fixes.bias + excess, 0, False
+        state.shadow.placed = state.shadow.leaning = state.run.unseen = False
+        startup.retract(state, model)
+    return found
 
 
 @outline
@@ -123,7 +155,7 @@ def find_position(state: Record, now: float, step: Record, model: Record, sphere
     fixes, lost, outside = state.fixes, is_lost(state), state.space.outside > 0
     outvoted = fixes.outvoted == OUTVOTED_TICKS
     fixes.first_heard = min(fixes.first_heard, now) if lost else math.inf
-    if not (lost or outvoted or outside or state.side.coplanar) or now - fixes.last_attempt < RETRY:
+    if not (lost or outvoted or outside or fixes.misfitting or state.side.coplanar) or now - fixes.last_attempt < RETRY:
         return
     if step.flaw or (lost and min(now - fixes.first_heard, step.age) < LISTEN):
         return
@@ -134,6 +166,8 @@ def find_position(state: Record, now: float, step: Record, model: Record, sphere
         age, filter_cost = _gather(state, now, STALE, model, spheres)
     hint = side.hint(state, lost, model)
     position, cost = locate(spheres, hint)
+    if _finds_excess(state, spheres, cost, hint, model):
+        return
     if not _is_supported(spheres, cost, impatient):
         fixes.failures += 1
         return

@@ -37,6 +37,8 @@ HEADING_SEARCH = record_type(
     claimed="?",  # it has been known since the start, so someone may be flying on it
     refused="?",  # the last statement was
     turns="i8",  # how often the best heading has been replaced
+    known_for="f8",  # s
+    barred="f8",  # s for which it may not count as known
     shown="f8",  # from 0 to 1: how far the ranges count as evidence between the hypotheses
     rival_variance="f8",  # what the rivals add to the best hypothesis's variances
     rival_position=("f8", (3, 3)),
@@ -154,6 +156,8 @@ def forget_noise(state: Record, dt: float) -> None:
     """
     nominal = best_of(state.bank).nominal
     x, y, _ = geo.subtract(geo.read(nominal.x, ANTENNA), imu_position(nominal))
+    state.heading.known_for = (state.heading.known_for + dt) * state.heading.known
+    state.heading.barred = max(state.heading.barred - dt, 0.0)
     swing = min((x * x + y * y) / LONG_ARM**2, 1.0)
     state.heading.shown = CAUTION * _showing(state, swing) if state.heading.claimed else 1.0
     leak = dt / EVIDENCE_MEMORY * (1.0 - gate(best_of(state.bank).nominal.acceleration_power))
@@ -245,4 +249,5 @@ def weigh_rivals(state: Record) -> None:
         state.heading.known = variance < FORGOTTEN_SIGMA**2
     else:
         state.heading.known = variance < KNOWN_SIGMA**2 and state.heading.rival_variance < (JUMP / 3) ** 2
+    state.heading.known = state.heading.known and state.heading.barred == 0.0
     state.heading.claimed = state.heading.claimed or state.heading.known

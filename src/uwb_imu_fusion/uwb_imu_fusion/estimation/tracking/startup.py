@@ -11,8 +11,10 @@ from uwb_imu_fusion.estimation.core.state import (
     ACCEL_BIAS,
     ANTENNA,
     ATTITUDE,
+    CLOCK_DRIFT,
     FIXED,
     GYRO_BIAS,
+    GYRO_SCALE,
     HEADING,
     LINK_BIAS,
     RANGE_BIAS,
@@ -25,6 +27,8 @@ from uwb_imu_fusion.estimation.tracking import heading
 from uwb_imu_fusion.samples import Vector
 
 VELOCITY_SIGMA, TILT_SIGMA, ACCEL_BIAS_SIGMA, GYRO_BIAS_SIGMA = 1.0, 0.2, 0.3, 0.01  # m/s, rad, m/s^2, rad/s
+GYRO_SCALE_SIGMA, CLOCK_DRIFT_SIGMA = 3e-4, 2e-6  # a free state would cost the calibration its accuracy, so
+WRONG_SCALE_SIGMA, WRONG_DRIFT_SIGMA = 0.1, 2e-4  # these take over only once the data speak against those
 MISLED_SIGMA = 0.05  # rad by which wrong ranges may have turned the attitude
 JUMP = 0.4  # m
 RELAPSE = 5.0  # s; being wrong again so soon after a jump restarts the attitude too
@@ -48,12 +52,19 @@ def clear(state: Record, model: Record, cause: Reset) -> None:
     stop(state, cause)
     cross_check.forget(state.check)
     swaps.forget(state.swaps)
-    state.fixes.bias = model.range_bias
+    state.shadow.offset = model.time_offset
+    state.shadow.settled = state.shadow.rescaled = state.shadow.drifting = False
+    if cause != Reset.DIVERGED and cause != Reset.MENDED:
+        state.swaps.mends = 0
+        state.fixes.bias = state.fixes.prior = model.range_bias
+        state.shadow.placed = state.shadow.leaning = state.run.unseen = False
+        state.shadow.doubts = state.smoothing.open.count = state.smoothing.confirmed.count = 0.0
+        state.smoothing.open.products = state.smoothing.open.squares = state.smoothing.open.time = 0.0
+        state.rest.airborne, state.rest.untouched, state.rest.was_quiet = False, True, False
     links.forget(state.links, model)
     space.forget(state.space)
     for sensor in (state.height.aid, state.pressure, state.magnetic.aid):
         aid.forget(sensor)
-    state.rest.airborne, state.rest.untouched, state.rest.was_quiet = False, True, False
     for tag in range(len(state.bank.lever_arms)):
         state.bank.lever_arms[tag] = 0
     h.states = FIXED
@@ -61,7 +72,22 @@ def clear(state: Record, model: Record, cause: Reset) -> None:
         kalman.reset_state(h, index, 0.0, 0.0)
     geo.write_quaternion(h.nominal.orientation, (0.0, 0.0, 0.0, 1.0))
     kalman.reset_state(h, TIME_OFFSET, model.time_offset, model.time_offset_variance)
-    kalman.reset_state(h, RANGE_BIAS, model.range_bias, model.range_bias_variance)
+    kalman.reset_state(h, CLOCK_DRIFT, 0.0, CLOCK_DRIFT_SIGMA**2 * (model.time_offset_variance > 0.0))
+    kalman.reset_state(h, RANGE_BIAS, state.fixes.prior, model.range_bias_variance)
+
+
+@kernel
+def begin_again(state: Record, model: Record) -> None:
+    """Start from the priors, as the ranges were wrong all along. A drone that has not moved keeps its heading."""
+    state.shadow.placed = state.shadow.leaning = state.run.unseen = False
+    state.fixes.bias, state.shadow.doubts = state.fixes.prior, 0.0
+    if state.rest.untouched:
+        for i in range(state.links.count):
+            state.links.pairs[i].stamp, state.links.pairs[i].ranges = -math.inf, 0
+        retract(state, model)
+    else:
+        clear(state, model, Reset.MENDED)
+    state.run.unrest = 0.0
 
 
 @kernel
@@ -84,12 +110,18 @@ def retract_if_blocked(state: Record, model: Record) -> None:
     """
     if not state.rest.untouched or not links.have_cleared(state.links):
         return
+    retract(state, model)
+
+
+@kernel
+def retract(state: Record, model: Record) -> None:
+    """Forget the position and the ranges' biases."""
     heading.keep_best(state)
     h = state.bank.members[0]
     state.space.grounded = state.space.refuted = state.rest.airborne = False
     kalman.reset_vector(h, ANTENNA, geo.read(h.nominal.x, ANTENNA), RETRACTED_SIGMA**2)
-    kalman.reset_state(h, RANGE_BIAS, model.range_bias, model.range_bias_variance)
-    state.fixes.bias = model.range_bias
+    kalman.reset_state(h, RANGE_BIAS, state.fixes.prior, model.range_bias_variance)
+    state.fixes.bias = state.fixes.prior
     for i in range(state.links.count):
         link = state.links.pairs[i]
         link.first = min(link.first, link.recent)
@@ -108,13 +140,14 @@ def start_at(
         _doubt_attitude(state)
         state.space.grounded = False
     if accused or relapse:
-        _doubt_calibration(state, model)
+        doubt_calibration(state, model)
     # Ranges can hardly have spoilt the attitude of a drone that has not moved, and its stated heading is precious.
     if (relapse and not state.rest.untouched) or best_of(state.bank).covariance[ATTITUDE, ATTITUDE] > TILT_SIGMA**2:
-        stop(state, Reset.POSITION)
+        stop(state, Reset.HEADING if state.run.unseen else Reset.POSITION)
     announce(state.run, Reset.POSITION)
     if not state.run.started:
         _level(state.bank.members[0], step)
+        kalman.reset_vector(state.bank.members[0], GYRO_SCALE, geo.ZERO, _scale_variance(state))
         state.heading.turns += 1
         heading.adopt_statement(state, state.bank.members[0])
     for k in range(state.bank.count):
@@ -122,12 +155,18 @@ def start_at(
         kalman.reset_state(state.bank.members[k], ANTENNA + 2, position[2], height_sigma * height_sigma)
         kalman.reset_vector(state.bank.members[k], VELOCITY, geo.ZERO, VELOCITY_SIGMA**2)
     state.run.started, state.fixes.outvoted = True, 0
+    state.shadow.placed = state.shadow.leaning
     state.height.aid.anchored = state.pressure.anchored = state.rest.standing = False
     state.space.outside, state.rest.carried = 0, position[2]
     if not state.rest.airborne:
         geo.write(state.rest.position, 0, position)
     state.links.last_used = state.run.last_jump = state.run.stamp
     mark_position(state)
+
+
+@kernel
+def _scale_variance(state: Record) -> float:
+    return (WRONG_SCALE_SIGMA if state.shadow.rescaled else GYRO_SCALE_SIGMA) ** 2
 
 
 @kernel
@@ -148,10 +187,12 @@ def _reopen(h: Record, index: int, prior: float, variance: float) -> None:
 
 
 @kernel
-def _doubt_calibration(state: Record, model: Record) -> None:
+def doubt_calibration(state: Record, model: Record) -> None:
     h = state.bank.members[0]
+    for index in range(GYRO_SCALE, GYRO_SCALE + 3):
+        _reopen(h, index, 0.0, _scale_variance(state))
     _reopen(h, TIME_OFFSET, model.time_offset, model.time_offset_variance)
-    _reopen(h, RANGE_BIAS, model.range_bias, model.range_bias_variance)
+    _reopen(h, RANGE_BIAS, state.fixes.prior, model.range_bias_variance)
     for tag in range(len(state.bank.lever_arms)):
         for axis in range(3 if state.bank.lever_arms[tag] else 0):
             index = state.bank.lever_arms[tag] + axis

@@ -19,7 +19,11 @@ START_SIGMA, START_SPEED = 0.3, 1.0  # m and m/s
 QUICK, SLOW = 0.1, 1.0  # s over which the misfits are averaged
 LOST = 0.3  # its own misfit, from which it proves nothing
 WORSE, WORSE_SHARE = 0.05, 0.5  # by which the main filter's must exceed it: this, and a share of its own
-SHORT, ALL_LONG = 0.04, 0.35  # the main filter's misfit of short ranges, or else of long ones
+SHORT, BALANCE = (
+    0.07,
+    0.45,
+)  # the main filter's misfit of short ranges: at least this, and this share of that of long ones
+LONG, ALL_LONG = 0.12, 0.9  # or else this share of the ranges must be over so many m long
 APART, APART_SIGMAS = 0.25, 1.8  # m and sigmas between the two
 BRIEF = 0.5  # s
 HOLD, MAX_HOLD, FORGIVEN = 1.5, 60.0, 60.0  # s: of agreement after a first doubt; at most; for one doubt to lapse
@@ -35,6 +39,7 @@ SHADOW = record_type(
     lasting_misfit="f8",
     short="f8",  # and the main filter's, by the sign of the residual
     long="f8",
+    long_share="f8",
     settled="?",  # the main filter has found its lever arm,
     arm=VECTOR,  # here
     rescaled="?",  # its gyro's scale has been freed
@@ -55,7 +60,7 @@ def place(shadow: Record, position: Vector, velocity: Vector, stamp: float) -> N
         for j in range(6):
             shadow.covariance[i, j] = (START_SIGMA if i < 3 else START_SPEED) ** 2 * (i == j)
     shadow.placed, shadow.stamp, shadow.last_used = True, stamp, stamp
-    shadow.misfit = shadow.lasting_misfit = shadow.short = shadow.long = 0.0
+    shadow.misfit = shadow.lasting_misfit = shadow.short = shadow.long = shadow.long_share = 0.0
 
 
 @kernel
@@ -106,6 +111,7 @@ def take(shadow: Record, stamp: float, anchor: Vector, distance: float, noise: f
     shadow.misfit += quick * (cost - shadow.misfit)
     shadow.lasting_misfit += quick * QUICK / SLOW * (cost - shadow.lasting_misfit)
     shadow.short += quick * (robust_cost(min(residual, 0.0)) - shadow.short)
+    shadow.long_share += quick * ((residual > LONG) - shadow.long_share)
     shadow.long += quick * (robust_cost(max(residual, 0.0)) - shadow.long)
 
 
@@ -127,7 +133,7 @@ def objects(shadow: Record, antenna: Vector) -> bool:
         variance += apart[i] * geo.dot(geo.vector(shadow.covariance[i]), apart)
     square = geo.dot(apart, apart)
     far = square > APART**2 and square * square > APART_SIGMAS**2 * variance
-    return bool(far and (shadow.short > SHORT or shadow.long > ALL_LONG))
+    return bool(far and (shadow.short > max(SHORT, BALANCE * shadow.long) or shadow.long_share > ALL_LONG))
 
 
 @kernel

@@ -23,8 +23,9 @@ SETTLED_ARM, WANDERED_ARM = 0.12, 0.3  # m: the sigma of an arm that has been fo
 WRONG_SCALE, WRONG_SIGMAS = 0.025, 3.5  # of the gyro
 OFFSET_MEMORY, RUNNING = 2.0, 0.13  # s and m
 REPEATED = 1.5  # doubts
+TURNING, KNOWN_OFFSET = 0.3, 0.01  # rad/s and s; with less turn or a vaguer offset, scale and drift show only by chance
 MIN_ANCHORS = 3
-WILD = 6.0  # m/s^2, vertical
+WILD = 7.0  # m/s^2, vertical
 DRIFT_AS_NOISE = 2.0  # the plain filter has no states for the links' slow errors
 PROBATION, BARRED = 1.5, 0.5  # s for which a heading counts as just found, and for which it may then not count
 HELD_BACK = 0.5  # m; a main filter this far off is not believed again
@@ -87,8 +88,8 @@ def _strains(h: Record, index: int, sigma: float, least: float) -> bool:
 
 @kernel
 def _has_wrong_scale(h: Record) -> bool:
-    wrong = False
-    for index in range(GYRO_SCALE, GYRO_SCALE + 3):
+    wrong, turns = False, geo.norm(geo.vector(h.nominal.slow_turn_rate)) > TURNING
+    for index in range(GYRO_SCALE, GYRO_SCALE + 3 * turns):
         wrong = wrong or _strains(h, index, startup.GYRO_SCALE_SIGMA, WRONG_SCALE)
     return wrong
 
@@ -99,6 +100,7 @@ def _free_clock_drift(state: Record, model: Record) -> None:
     if (
         own.drifting
         or model.time_offset_variance == 0.0
+        or best.covariance[TIME_OFFSET, TIME_OFFSET] > KNOWN_OFFSET**2
         or not _strains(best, CLOCK_DRIFT, startup.CLOCK_DRIFT_SIGMA, 0.0)
     ):
         return

@@ -25,7 +25,7 @@ SHORT, BALANCE = (
 )  # the main filter's misfit of short ranges: at least this, and this share of that of long ones
 LONG, ALL_LONG = 0.12, 0.9  # or else this share of the ranges must be over so many m long
 APART, APART_SIGMAS = 0.25, 1.8  # m and sigmas between the two
-BRIEF = 0.5  # s
+BRIEF = 1.5  # s
 HOLD, MAX_HOLD, FORGIVEN = 1.5, 60.0, 60.0  # s: of agreement after a first doubt; at most; for one doubt to lapse
 
 SHADOW = record_type(

@@ -20,8 +20,8 @@ from uwb_imu_fusion.estimation.tracking import heading, startup
 STRAY = 1.0  # m from a main filter that fits the ranges no worse
 STRAINED_ARM, STRAINED_SIGMAS = 0.85, 5.0  # m and sigmas from its prior, beyond which an arm has absorbed some fault
 SETTLED_ARM, WANDERED_ARM = 0.12, 0.3  # m: the sigma of an arm that has been found, and how far it may move after
-WRONG_SCALE, WRONG_SIGMAS = 0.025, 3.5  # of the gyro
-OFFSET_MEMORY, RUNNING = 2.0, 0.13  # s and m
+WRONG_SCALE, WRONG_SIGMAS = 0.025, 4.5  # of the gyro
+OFFSET_MEMORY, RUNNING, RUNNING_OFFSET = 2.0, 0.13, 0.04  # s, m and s
 REPEATED = 1.5  # doubts
 TURNING, KNOWN_OFFSET = 0.3, 0.01  # rad/s and s; with less turn or a vaguer offset, scale and drift show only by chance
 MIN_ANCHORS = 3
@@ -116,7 +116,8 @@ def _offset_runs(state: Record, dt: float) -> bool:
     """Whether the time offset changes so fast as to move the drone, which no range can see."""
     own, x = state.shadow, best_of(state.bank).nominal.x
     own.offset += share(dt, OFFSET_MEMORY) * (x[TIME_OFFSET] - own.offset)
-    return bool(abs(x[TIME_OFFSET] - own.offset) * geo.norm(geo.read(x, VELOCITY)) > RUNNING)
+    change = abs(x[TIME_OFFSET] - own.offset)
+    return bool(change > RUNNING_OFFSET and change * geo.norm(geo.read(x, VELOCITY)) > RUNNING)
 
 
 @kernel

@@ -85,8 +85,8 @@ def test_a_lie_is_named_and_never_flown_far_wrong(clean, lie):
     spoil, key, words, flies = LIES[lie]
     spoil(recording := copy.deepcopy(clean))
     log = fuse(recording, stated(0.0), observe=False)
-    # For its first second, a gyro that reads double passes for a time offset, which no range can see.
-    limit = fault_sweep.LIMIT if lie == "gyro reads double" else 0.75
+    # For its first second, a grossly wrong gyro passes for a time offset, which no range can see.
+    limit = fault_sweep.LIMIT if key == "imu_disagrees" else 0.75
     assert fault_sweep.errors_while_ready(recording, log).max(initial=0) < limit
     assert any(words in estimate.warnings.get(key, "") for estimate in log.estimates), log.raised
     assert not {"misplaced_anchors", "unstable"} & set(log.raised) and "anchor_frame" not in log.final.warnings

@@ -18,6 +18,7 @@ from uwb_imu_fusion.samples import Array
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.survey import unknowns as u
 from uwb_imu_fusion.survey import verdicts
+from uwb_imu_fusion.survey.agreement import misfit
 from uwb_imu_fusion.survey.comparing import SLACK, compare
 from uwb_imu_fusion.survey.frames import Frame, fitted
 from uwb_imu_fusion.survey.guessing import Uprighting, shapes
@@ -49,13 +50,15 @@ def survey(
 
 
 def check_anchors(recording: Recording, settings: Settings, *, progress: Progress | None = None) -> Survey | None:
-    """A survey whose faults are those of the recording's anchors; None if it is too poor for one."""
+    """A survey whose faults are those of the recording's anchors; None if it is too poor, or the ranges object."""
     heard = np.isin(recording.ranges.anchors, list(recording.anchors))[recording.ranges.rows["anchor"]]
     try:
         walk = walk_of(replace(recording, ranges=recording.ranges[heard]), settings, CHECKED)
-        return _survey(walk, settings, Measured(recording.anchors), Frame(), progress)
+        found = _survey(walk, settings, Measured(recording.anchors), Frame(), progress)
     except InputError:
         return None
+    worse = found.corrected and misfit(recording.ranges, found.corrected) > misfit(recording.ranges, recording.anchors)
+    return None if worse else found
 
 
 def _survey(walk: Walk, settings: Settings, measured: Measured, frame: Frame, progress: Progress | None) -> Survey:

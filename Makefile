@@ -3,10 +3,12 @@ PYTHON ?= python3
 VENV ?= .venv
 # [HOST:]PORT of the demo's live page; 0 takes a free port.
 WEB ?= 0
+# Processes that run the tests; 0 runs them one after another.
+WORKERS ?= 4
 BIN := $(VENV)/bin
 INTERFACES := src/uwb_imu_msgs compat/tf2_msgs
 
-.PHONY: demo setup test lint
+.PHONY: demo setup test pytest lint
 
 demo: setup
 	$(BIN)/uwb-imu demo --out out/demo --web $(WEB)
@@ -14,8 +16,11 @@ demo: setup
 
 setup: $(VENV)/.installed
 
-test: lint
-	ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST $(BIN)/pytest
+test: lint pytest
+
+# The tests start hundreds of processes, which should not each compile the package to bytecode.
+pytest: setup
+	PYTHONDONTWRITEBYTECODE= ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST $(BIN)/pytest -n $(WORKERS) --dist loadgroup
 
 lint: setup
 	$(BIN)/ruff check .

@@ -9,6 +9,8 @@ from support.firmwares import ARDUPILOT, DEFAULTS, PX4, Firmware, mavlink
 from uwb_imu_fusion.cli.main import main
 from uwb_imu_fusion.settings.files import dump_parameters
 
+pytestmark = pytest.mark.real_time
+
 SITE = {"autopilot.origin": (47.4, 8.5)}
 
 

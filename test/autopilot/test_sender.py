@@ -16,6 +16,8 @@ from uwb_imu_fusion.devices.link.mavlink_link import MavlinkLink
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.settings.files import settings_from_flat
 
+pytestmark = pytest.mark.real_time
+
 
 def report(age=0.0, quality=50, resets=0):
     made = np.zeros(1, REPORT)[0]

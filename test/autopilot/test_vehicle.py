@@ -21,6 +21,8 @@ from uwb_imu_fusion.devices.link.mavlink_link import MavlinkLink
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.settings.files import settings_from_flat
 
+pytestmark = pytest.mark.real_time
+
 
 @contextmanager
 def linked(firmware):

@@ -91,6 +91,7 @@ def test_auto_tells_each_device_from_every_other(decode, device, data):
     assert code == 0 and yaml.safe_load(lines) == {f"{MODELS[device].kind}_driver": {"device": device}}
 
 
+@pytest.mark.real_time
 def test_auto_on_a_port_gives_the_rate_and_the_parameters_and_writes_nothing(decode, tmp_path):
     cable, done = Cable(tmp_path / "bytes").plug(), threading.Event()
 
@@ -112,6 +113,7 @@ def test_auto_on_a_port_gives_the_rate_and_the_parameters_and_writes_nothing(dec
     assert yaml.safe_load(lines) == {"imu_driver": {"device": "xsens", "port": str(cable.path), "baud": 115200}}
 
 
+@pytest.mark.real_time
 def test_a_port_is_read_without_ros_until_ctrl_c(tmp_path):
     cable, output = Cable(tmp_path / "port").plug(), tmp_path / "rows"
     program = "import sys; sys.modules['rclpy'] = None; from uwb_imu_fusion.cli.main import main; main()"

@@ -20,6 +20,8 @@ from uwb_imu_fusion.devices.link.ports import Address
 from uwb_imu_fusion.devices.radios import starting
 from uwb_imu_fusion.errors import InputError
 
+pytestmark = pytest.mark.real_time
+
 NOBODY = 65534
 
 

@@ -1,12 +1,10 @@
 import pytest
 
-from support.ros import Network, private_environment
+from support.ros import Network
 
 
 @pytest.fixture
-def network(tmp_path, monkeypatch):
-    for name, value in private_environment().items():
-        monkeypatch.setenv(name, value)
+def network(tmp_path, domain):
     network = Network(tmp_path)
     yield network
     network.close()

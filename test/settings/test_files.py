@@ -117,10 +117,8 @@ def test_a_dump_loads_again_and_types_its_numbers(tmp_path):
     assert repr(yaml.safe_load(text)["/**"]["ros__parameters"]["uwb"]["bias"]) == "0.0"
 
 
-def test_ros_reads_a_dump_as_we_do(tmp_path, monkeypatch):
+def test_ros_reads_a_dump_as_we_do(tmp_path, domain):
     pytest.importorskip("rclpy")
-    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
-    monkeypatch.setenv("ROS_DOMAIN_ID", "97")
     values = flatten(settings_from_flat(AWKWARD))
     (tmp_path / "p.yaml").write_text(dump_parameters(values), "utf-8")
     program = (

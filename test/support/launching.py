@@ -2,6 +2,7 @@
 
 import os
 import unittest
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +18,12 @@ import tf2_ros  # noqa: E402
 from launch_testing import post_shutdown_test as post_shutdown_test  # noqa: E402
 from rclpy.time import Time  # noqa: E402
 
-from support.ros import Network, private_environment  # noqa: E402
+from support.domains import private_environment  # noqa: E402
+from support.ros import Network  # noqa: E402
 from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector  # noqa: E402
 
 LAUNCH = Path(__file__).parents[2] / "launch"
+_domains = ExitStack()  # held until the run ends
 
 
 def launch_description(name, **arguments):
@@ -28,7 +31,7 @@ def launch_description(name, **arguments):
 
 
 def launch_of(*actions):
-    os.environ.update(private_environment())
+    os.environ.update(_domains.enter_context(private_environment()))
     return launch.LaunchDescription([*actions, launch_testing.actions.ReadyToTest()])
 
 

@@ -1,6 +1,5 @@
 """Real ROS processes, and a node that talks to them, on a DDS domain of their own on this machine."""
 
-import itertools
 import os
 import signal
 import subprocess
@@ -19,11 +18,6 @@ from uwb_imu_fusion.simulation import Scenario, simulate
 
 TIMEOUT = 400.0  # s; a loaded machine may have to compile the kernels first
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_domains = itertools.count(os.getpid() * 7)
-
-
-def private_environment():
-    return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_DOMAIN_ID": str(1 + next(_domains) % 100)}
 
 
 def write_flight(folder, **scenario):

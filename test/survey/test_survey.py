@@ -167,3 +167,11 @@ def test_a_real_rig_is_surveyed_within_its_sigmas(shared):
 def test_a_real_flat_flight_blames_no_sound_anchor(shared):
     recording = load_recording(shared / "recordings/scored/starloc_loop-2d-fast_s2")
     assert check_anchors(recording, Settings()).faults == {}
+
+
+def test_a_walk_with_a_magnetometer_stores_the_field_in_the_survey_s_frame(run, tmp_path):
+    write_recording(tmp_path / "walk", simulate(replace(LIVELY, aids=("magnetic",))))
+    assert run("survey walk --out site")[0] == 0
+    stored, (x, y, _) = load_settings(tmp_path / "site" / "calibration.yaml").magnetic, LIVELY.magnetic_field
+    assert 0 < stored.sigma < 0.2
+    assert np.arctan2(stored.field[1], stored.field[0]) == pytest.approx(np.arctan2(y, x) - LIVELY.heading, abs=0.1)

@@ -95,6 +95,17 @@ class AidStatus:
 
 
 @dataclass(frozen=True)
+class MagneticField:
+    """What lets a later start find its heading at rest. Each value is the parameter of that name under `magnetic`."""
+
+    field: Vector  # world, in the magnetometer's unit
+    iron: Vector  # IMU frame
+    sigma: float  # rad
+    anchors: tuple[str, ...]
+    baseline: Vector  # m
+
+
+@dataclass(frozen=True)
 class Estimate:
     """Every state with its standard deviation. While the phase is WAITING the values are the priors."""
 
@@ -115,3 +126,4 @@ class Estimate:
     drops: dict[str, int]  # reason -> samples dropped for it; only reasons that occurred
     warnings: dict[str, str]  # what is wrong now: a stable key -> one line with cause and cure
     aids: dict[str, AidStatus] = field(default_factory=dict)  # those of samples.AIDS that have been heard
+    magnetic_field: MagneticField | None = None  # as this run has learnt it, or else as it was given

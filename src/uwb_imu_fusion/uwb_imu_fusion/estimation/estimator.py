@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.estimate import MOTION, Estimate
+from uwb_imu_fusion.estimate import MOTION, Estimate, MagneticField
 from uwb_imu_fusion.estimation.core.compiled import without_attributes
 from uwb_imu_fusion.estimation.core.model import fill_model
 from uwb_imu_fusion.estimation.core.state import MAX_ANCHORS
+from uwb_imu_fusion.estimation.reporting import site_field
 from uwb_imu_fusion.estimation.reporting.status import Names, read_estimate
 from uwb_imu_fusion.estimation.reporting.trials import Trials
 from uwb_imu_fusion.estimation.timing import intake
@@ -54,6 +55,8 @@ class Estimator:
         self._kinds = {aid: kind for kind, aid in enumerate(AIDS) if getattr(settings, aid).enabled}
         self._biases = dict(zip(settings.uwb.bias_anchors, settings.uwb.anchor_biases, strict=True))
         self._forward, self._trials = forward, Trials()
+        self._magnetic, self._anchors = settings.magnetic, dict[str, Vector]()
+        self._stored_field: MagneticField | None = None
         self._engines = np.zeros(1, intake.ENGINE)
         self._plain_engine = self._engines.view(_PLAIN_ENGINE)[0]
         self._imu_row = np.zeros((1, 7))
@@ -89,6 +92,9 @@ class Estimator:
         for health in (line["state"]["links"]["anchors"], line["checkpoints"]["links"]["anchors"]):
             health["status"]["stamp"][..., index] = -math.inf
             health["bias"][..., index], health["bias_variance"][..., index] = bias, model["anchor_bias_variance"]
+        self._anchors[anchor] = position
+        self._stored_field = site_field.stored(self._magnetic, self._anchors)
+        model["field_sigma"] = self._stored_field.sigma if self._stored_field else 0.0
 
     def set_heading(self, yaw: float, sigma: float, forward: Vector | None = None) -> None:
         """State the present bearing of the nose, in radians from the world's x axis towards y. A jump is a reset."""
@@ -139,7 +145,9 @@ class Estimator:
         motions = np.zeros(1, _MOTION_RECORD)
         intake.add_tables(self._engines, _NO_IMU, _NO_RANGES, _NO_AIDS, motions)
         self._trials.advance(self._plain_engine)
-        return read_estimate(self._plain_engine, motions.view(MOTION)[0], self._names, self._trials.finding)
+        return read_estimate(
+            self._plain_engine, motions.view(MOTION)[0], self._names, self._trials.finding, self._stored_field
+        )
 
     def reset(self) -> None:
         """Start again from the priors. The counts go on."""

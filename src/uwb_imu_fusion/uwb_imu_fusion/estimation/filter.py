@@ -13,10 +13,12 @@ from uwb_imu_fusion.estimation.sources.height import RANGEFINDER
 from uwb_imu_fusion.estimation.sources.links import ANCHOR, LINKS
 from uwb_imu_fusion.estimation.sources.magnetic import MAGNETOMETER
 from uwb_imu_fusion.estimation.sources.rest import REST
+from uwb_imu_fusion.estimation.sources.site_field import SITE_FIELD
 from uwb_imu_fusion.estimation.sources.space import SPACE
 from uwb_imu_fusion.estimation.tracking.fixes import FIXES
 from uwb_imu_fusion.estimation.tracking.heading import HEADING_SEARCH
 from uwb_imu_fusion.estimation.tracking.side import SIDE
+from uwb_imu_fusion.estimation.tracking.strain import STRAIN
 
 FILTER = record_type(
     next_step="i8",  # how many IMU steps and readings have been taken in
@@ -28,12 +30,14 @@ FILTER = record_type(
     check=CROSS_CHECK,
     swaps=SWAPS,
     shadow=SHADOW,
+    strain=STRAIN,
     smoothing=SMOOTHING,
     rest=REST,
     space=SPACE,
     height=RANGEFINDER,
     pressure=AID,
     magnetic=MAGNETOMETER,
+    site_field=SITE_FIELD,
     links=LINKS,
     bank=BANK,
 )

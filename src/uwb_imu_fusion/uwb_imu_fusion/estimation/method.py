@@ -9,7 +9,7 @@ from uwb_imu_fusion.estimation.core.reading import HEIGHT, MAGNETIC, PRESSURE, R
 from uwb_imu_fusion.estimation.core.run import Reset, keep_time
 from uwb_imu_fusion.estimation.core.state import best_of
 from uwb_imu_fusion.estimation.inertial import propagation
-from uwb_imu_fusion.estimation.sources import aid, height, links, magnetic, pressure, ranging, rest, space
+from uwb_imu_fusion.estimation.sources import aid, height, links, magnetic, pressure, ranging, rest, site_field, space
 from uwb_imu_fusion.estimation.tracking import fixes, heading, leaning, startup
 
 
@@ -24,7 +24,7 @@ def take_imu_step(state: Record, before: Record, step: Record, model: Record, sc
         fixes.take_vote(state, step.stamp - state.run.offset, model, spheres)
         leaning.review(state, step, cross_check.TICK, model)
     if state.run.started and (step.dt == 0.0 or step.flaw):
-        state.shadow.leaning = state.run.unseen = False
+        state.run.leaning = False
         startup.stop(state, Reset.IMU)
     startup.give_up_if_hopeless(state, model)
     if not state.run.started:
@@ -67,7 +67,7 @@ def take_reading(state: Record, reading: Record, step: Record, model: Record, sc
             if not fixes.is_lost(state):
                 heading.split(state)
                 ranging.take(state, state.links.pairs[link], model, scratch)
-            if state.shadow.leaning or not fixes.is_lost(state):
+            if state.run.leaning or not fixes.is_lost(state):
                 leaning.take_range(state, state.links.pairs[link], model)
     elif fixes.is_lost(state):
         return
@@ -76,5 +76,6 @@ def take_reading(state: Record, reading: Record, step: Record, model: Record, sc
     elif reading.kind == PRESSURE and aid.hear(state.pressure, reading):
         pressure.take(state, reading, model, scratch)
     elif reading.kind == MAGNETIC and aid.hear(state.magnetic.aid, reading):
+        site_field.take(state, reading, model)
         magnetic.take(state, reading, model, scratch)
     startup.notice_jump(state)

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from uwb_imu_fusion.estimate import Estimate, Scalar
-from uwb_imu_fusion.estimation.tracking.leaning import STRAINED_ARM, STRAINED_SIGMAS
+from uwb_imu_fusion.estimation.tracking.strain import STRAIN_CURE, is_strained
 from uwb_imu_fusion.offline import constants
 from uwb_imu_fusion.offline.constants import AXES, RANGE_BIAS, TIME_OFFSET, Calibration, Key, prior_of
 from uwb_imu_fusion.offline.fusing import Progress, fuse
 from uwb_imu_fusion.offline.offset_search import REACH, Found, search_offset
-from uwb_imu_fusion.offline.passes import Pass, part_of, stretches_of
+from uwb_imu_fusion.offline.passes import Pass, magnetic_field, part_of, stretches_of
 from uwb_imu_fusion.offline.smoothing import smoothed_track
 from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.results.log import RunLog
@@ -67,7 +68,8 @@ def calibrate(
     if not settled:
         remarks.append("the calibration did not settle, so its sigmas are widened; check the anchors' positions")
     warnings = log.final.warnings | _numbered(remarks)
-    log.add_estimate(replace(constants.with_calibration(log.final, best), warnings=warnings))
+    field = magnetic_field(longest, constants.as_priors(settings, best)) or log.final.magnetic_field
+    log.add_estimate(replace(constants.with_calibration(log.final, best), warnings=warnings, magnetic_field=field))
     return log
 
 
@@ -111,13 +113,11 @@ def _strained(best: Calibration, settings: EstimatorSettings) -> list[str]:
     remarks = []
     for tag in dict.fromkeys(key[1] for key in best if key[0] == "lever_arm"):
         keys = [("lever_arm", tag, axis) for axis in AXES]
-        moved = np.array([best[key].value - prior_of(settings, key).value for key in keys])
-        sigmas = np.array([prior_of(settings, key).sigma for key in keys]) + 1e-9
-        if np.linalg.norm(moved) > STRAINED_ARM and np.linalg.norm(moved / sigmas) > STRAINED_SIGMAS:
-            remarks.append(
-                f"the lever arm of tag {tag} ends {np.linalg.norm(moved):.2f} m from lever_arm.initial; check the "
-                "gyro's scale and that the radio does not smooth its ranges, or state the arm if it is that long"
-            )
+        x, y, z = (best[key].value - prior_of(settings, key).value for key in keys)
+        xx, yy, zz = (prior_of(settings, key).sigma ** 2 for key in keys)
+        if is_strained((x, y, z), (xx, yy, zz)):
+            length = math.hypot(x, y, z)
+            remarks.append(f"the lever arm of tag {tag} ends {length:.2f} m from lever_arm.initial; {STRAIN_CURE}")
     return remarks
 
 

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from uwb_imu_fusion.estimate import Estimate, Phase, Scalar
+from uwb_imu_fusion.estimate import Estimate, MagneticField, Phase, Scalar
 from uwb_imu_fusion.offline.fusing import Progress, mounted_estimator
 from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.recordings.chunks import stretches
 from uwb_imu_fusion.samples import IMU_STAMP
-from uwb_imu_fusion.settings.estimation import MAX_TAGS, EstimatorSettings, InitialHeadingSettings
+from uwb_imu_fusion.settings.estimation import MAX_TAGS, EstimatorSettings, InitialHeadingSettings, MagneticSettings
 
 BLOCK = 4000  # IMU rows at a time, which bounds the memory
 USEFUL_HEADING = 0.5  # rad
@@ -91,6 +91,14 @@ def stretches_of(recording: Recording, settings: EstimatorSettings) -> list[Reco
         kept = list(dict.fromkeys([*settings.lever_arm.tags, *heard]))[:MAX_TAGS]
         recording = replace(recording, ranges=ranges[np.isin(ranges.tags, kept)[ranges.rows["tag"]]])
     return stretches(recording)
+
+
+def magnetic_field(stretch: Recording, settings: EstimatorSettings) -> MagneticField | None:
+    """Learnt with the heading that the end of the stretch gives its start, so that the first rest counts."""
+    if not settings.magnetic.enabled or "magnetic" not in stretch.aids:
+        return None
+    settings = replace(settings, magnetic=MagneticSettings())
+    return Pass(stretch, settings, after=Pass(stretch, settings, backward=True).finish()).finish().magnetic_field
 
 
 def part_of(progress: Progress | None, start: float, end: float) -> Progress | None:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.estimate import Estimate, MagneticField
 from uwb_imu_fusion.recordings.writing import tum_text
 from uwb_imu_fusion.report import run_report
 from uwb_imu_fusion.results.flyability import flyability
@@ -52,8 +53,12 @@ def write_results(out_dir: PathLike, log: RunLog, settings: Settings) -> None:
 
 
 def write_calibration(path: PathLike, estimate: Estimate) -> None:
-    """Write the lever arms, time offset and range biases as a parameter file for the next flight."""
+    """Write the lever arms, time offset, range biases and magnetic field as a parameter file for the next flight."""
     write_atomically({Path(path): _calibration_text(estimate)})
+
+
+def field_parameters(field: MagneticField | None) -> dict[str, object]:
+    return {f"magnetic.{name}": value for name, value in asdict(field).items()} if field else {}
 
 
 def _verdict_times(log: RunLog, settings: Settings) -> list[float]:
@@ -89,7 +94,7 @@ def _calibration_text(estimate: Estimate) -> str:
     values["uwb.bias_sigma"] = _rounded(max(sigmas))
     values["uwb.bias_anchors"] = tuple(heard)
     values["uwb.anchor_biases"] = tuple(_rounded(bias.value) for bias in heard.values())
-    return _CALIBRATION_TITLE + dump_parameters(values)
+    return _CALIBRATION_TITLE + dump_parameters(values | field_parameters(estimate.magnetic_field))
 
 
 def _rounded(number: float) -> float:

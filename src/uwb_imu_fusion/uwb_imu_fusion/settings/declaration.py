@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from uwb_imu_fusion.errors import InputError
+
 T = TypeVar("T")
 
 
@@ -30,3 +32,9 @@ def parameter(
     """Declare a field of a settings section. The field's annotation is the parameter's type."""
     metadata: dict[str, Any] = {"spec": Spec(description, unit, low, high, choices)}
     return field(default=default, metadata=metadata)
+
+
+def check_lengths(section: str, settings: object, **lengths: int) -> None:
+    for name, length in lengths.items():
+        if (given := len(getattr(settings, name))) != length:
+            raise InputError(f"{section}.{name} has {given} numbers; give {length}")

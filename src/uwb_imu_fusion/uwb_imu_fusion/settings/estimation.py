@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.settings.declaration import parameter
+from uwb_imu_fusion.settings.declaration import check_lengths, parameter
 
 MAX_TAGS = 4
 ANCHOR_BIAS_SHARE = 0.15  # of uwb.bias_sigma, by which one anchor may differ; looser priors trade against height
@@ -157,9 +157,7 @@ class HeightSettings:
     )
 
     def __post_init__(self) -> None:
-        for name, values in (("position", self.position), ("direction", self.direction)):
-            if len(values) != 3:
-                raise InputError(f"height.{name} has {len(values)} numbers; give 3")
+        check_lengths("height", self, position=3, direction=3)
 
 
 @dataclass(frozen=True)
@@ -170,6 +168,26 @@ class PressureSettings:
 @dataclass(frozen=True)
 class MagneticSettings:
     enabled: bool = parameter(True, "Use a magnetometer, if there is one, to hold a heading that is known.")
+    field: tuple[float, ...] = parameter(
+        (0.0, 0.0, 0.0), "The site's field in the world frame, as an earlier flight stored it.", low=-1e7, high=1e7
+    )
+    iron: tuple[float, ...] = parameter(
+        (0.0, 0.0, 0.0), "What the drone itself adds to a reading, in the IMU frame.", low=-1e7, high=1e7
+    )
+    sigma: float = parameter(
+        0.0, "Uncertainty of a heading from magnetic.field; 0 takes none from it.", unit="rad", low=0.0, high=7.0
+    )
+    anchors: tuple[str, ...] = parameter((), "Two anchors by which the site of magnetic.field is recognised.")
+    baseline: tuple[float, ...] = parameter(
+        (0.0, 0.0, 0.0), "The way from the first of magnetic.anchors to the second.", unit="m", low=-1e7, high=1e7
+    )
+
+    def __post_init__(self) -> None:
+        check_lengths("magnetic", self, field=3, iron=3, baseline=3)
+        if len(self.anchors) not in (0, 2):
+            raise InputError(f"magnetic.anchors names {len(self.anchors)} anchors; give two, or none for any site")
+        if self.sigma and not math.hypot(*self.field[:2]):
+            raise InputError("magnetic.sigma is set, but magnetic.field has no level part to take a heading from")
 
 
 @dataclass(frozen=True)

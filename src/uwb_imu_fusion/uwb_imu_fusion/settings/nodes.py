@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field, replace
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.settings.declaration import parameter
+from uwb_imu_fusion.settings.declaration import check_lengths, parameter
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,7 @@ class MountingSettings:
     )
 
     def __post_init__(self) -> None:
-        for name, values in (("position", self.position), ("rpy", self.rpy)):
-            if len(values) != 3:
-                raise InputError(f"mounting.{name} has {len(values)} numbers; give 3")
+        check_lengths("mounting", self, position=3, rpy=3)
 
 
 @dataclass(frozen=True)

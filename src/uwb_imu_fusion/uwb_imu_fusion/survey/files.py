@@ -14,6 +14,7 @@ from uwb_imu_fusion.recordings.anchors import Unsurveyed
 from uwb_imu_fusion.recordings.bags.files import bag_files
 from uwb_imu_fusion.recordings.bags.reading import read_bag
 from uwb_imu_fusion.recordings.folder import find_file, read_folder
+from uwb_imu_fusion.results.files import field_parameters
 from uwb_imu_fusion.samples import Anchors
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.settings.files import dump_parameters, flatten
@@ -61,7 +62,7 @@ def write_survey(out_dir: Path, found: Survey, settings: Settings, warnings: Seq
     if found.calibration:
         values = flatten(as_priors(settings, found.calibration))
         chosen = {name: value for name, value in values.items() if name.startswith(_CALIBRATED)}
-        files[CALIBRATION] = _CALIBRATION_TITLE + dump_parameters(chosen)
+        files[CALIBRATION] = _CALIBRATION_TITLE + dump_parameters(chosen | field_parameters(found.magnetic_field))
     write_atomically({out_dir / name: text for name, text in files.items()})
     if CALIBRATION not in files and _is_calibration(out_dir / CALIBRATION):  # an earlier survey's, of other anchors
         (out_dir / CALIBRATION).unlink()

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from uwb_imu_fusion.estimate import Scalar
+from uwb_imu_fusion.estimate import MagneticField, Scalar
 from uwb_imu_fusion.offline.constants import Calibration
 from uwb_imu_fusion.samples import Anchors, Array, Vector
 from uwb_imu_fusion.survey.measured import Measured
@@ -28,6 +28,7 @@ class Survey:
     corrected: Anchors = field(default_factory=dict)  # the user's rows with the faults mended; empty without any
     calibration: Calibration = field(default_factory=dict)
     track: Array = field(default_factory=lambda: np.empty((0, 3)))  # m, the IMU at each keyframe
+    magnetic_field: MagneticField | None = None
 
     @property
     def anchors(self) -> dict[str, Vector]:

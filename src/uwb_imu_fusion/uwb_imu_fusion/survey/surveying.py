@@ -12,6 +12,7 @@ from scipy.ndimage import maximum_filter1d
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Scalar
 from uwb_imu_fusion.offline import constants
+from uwb_imu_fusion.offline.passes import magnetic_field, stretches_of
 from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.rotations import from_angles, matrix
 from uwb_imu_fusion.samples import Array
@@ -46,7 +47,12 @@ def survey(
 ) -> Survey:
     """Find the anchors. The recording's own list of them is not looked at."""
     settings = settings or Settings()
-    return _survey(walk_of(recording, settings), settings, measured or Measured(), frame or Frame(), progress)
+    found = _survey(walk_of(recording, settings), settings, measured or Measured(), frame or Frame(), progress)
+    if not found.calibration or "magnetic" not in recording.aids:
+        return found
+    calibrated = constants.as_priors(settings, found.calibration)
+    longest = max(stretches_of(replace(recording, anchors=found.anchors), calibrated), key=lambda part: len(part.imu))
+    return replace(found, magnetic_field=magnetic_field(longest, calibrated))
 
 
 def check_anchors(recording: Recording, settings: Settings, *, progress: Progress | None = None) -> Survey | None:

@@ -9,7 +9,7 @@ import math
 
 from uwb_imu_fusion.estimation.checks.multilateration import robust_cost
 from uwb_imu_fusion.estimation.core import geometry as geo
-from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
 from uwb_imu_fusion.estimation.inertial.imu_signal import share
 from uwb_imu_fusion.samples import Vector
 
@@ -27,6 +27,7 @@ LONG, ALL_LONG = 0.12, 0.9  # or else this share of the ranges must be over so m
 APART, APART_SIGMAS = 0.25, 1.8  # m and sigmas between the two
 BRIEF = 1.5  # s
 HOLD, MAX_HOLD, FORGIVEN = 1.5, 60.0, 60.0  # s: of agreement after a first doubt; at most; for one doubt to lapse
+REPEATED = 1.5  # recent doubts that are no passing matter
 
 SHADOW = record_type(
     placed="?",
@@ -40,12 +41,6 @@ SHADOW = record_type(
     short="f8",  # and the main filter's, by the sign of the residual
     long="f8",
     long_share="f8",
-    settled="?",  # the main filter has found its lever arm,
-    arm=VECTOR,  # here
-    rescaled="?",  # its gyro's scale has been freed
-    drifting="?",  # and the clocks' drift
-    offset="f8",  # its time offset, smoothed
-    leaning="?",
     hold="f8",  # s for which the main filter must yet agree
     doubts="f8",  # recent ones
     leant="f8",  # s since it began
@@ -137,10 +132,8 @@ def objects(shadow: Record, antenna: Vector) -> bool:
 
 
 @kernel
-def lean(shadow: Record, doubted: bool) -> None:
-    """Lean on this filter from now on; briefly, unless the IMU is `doubted`."""
-    if not shadow.leaning:
-        shadow.leaning, shadow.leant = True, 0.0
+def hold(shadow: Record, doubted: bool) -> None:
+    """Keep the main filter waiting; briefly, unless the IMU is `doubted`."""
     if not doubted:
         shadow.hold = max(shadow.hold, BRIEF)
         return

@@ -33,10 +33,9 @@ def take(smoothing: Record, link: Record, distance: float) -> None:
     link.change, link.creep = change, link.creep + (change - link.creep) / (link.ranges + 4.0)
 
 
-def lag(smoothing: Record) -> float:
-    """The seconds by which the radio seems to delay its ranges; 0 if that is nothing to speak of."""
+def delays(smoothing: Record) -> bool:
+    """Whether the radio seems to delay its ranges by enough to matter."""
     count, products, squares, time = smoothing["confirmed"].item()
     if count < MIN_CHANGES or not squares or products / squares < max(SMOOTH, CHANCE / math.sqrt(count) - 0.5):
-        return 0.0
-    seconds: float = time / count * (1.0 / max(-2.0 * products / squares, MIN_WEIGHT) - 1.0)
-    return seconds if seconds > MIN_LAG else 0.0
+        return False
+    return bool(time / count * (1.0 / max(-2.0 * products / squares, MIN_WEIGHT) - 1.0) > MIN_LAG)

@@ -17,6 +17,9 @@ MODEL = record_type(
     ceiling="f8",
     rangefinder=VECTOR,  # IMU frame
     beam=VECTOR,  # zero where unset
+    site_field=VECTOR,  # the stored magnetic one, in the world
+    iron=VECTOR,
+    field_sigma="f8",  # rad; 0 until the anchors show that this is its site
     accel_noise="f8",  # squared densities
     gyro_noise="f8",
     accel_walk="f8",
@@ -47,6 +50,8 @@ def fill_model(model: Record, settings: EstimatorSettings) -> None:
     model.time_offset, model.time_offset_variance = settings.time_offset.initial, settings.time_offset.sigma**2
     _fill_lever_arms(model, settings.lever_arm)
     model.floor, model.ceiling = settings.space.floor, settings.space.ceiling
+    if settings.magnetic.enabled and settings.magnetic.sigma:
+        model.site_field, model.iron = settings.magnetic.field, settings.magnetic.iron
     model.rangefinder = settings.height.position
     model.beam = np.divide(settings.height.direction, np.linalg.norm(settings.height.direction) or 1.0)
     model.anchor_bias_variance = (ANCHOR_BIAS_SHARE * uwb.bias_sigma) ** 2

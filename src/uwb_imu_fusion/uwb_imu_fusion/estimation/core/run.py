@@ -8,7 +8,7 @@ UNREST_MEMORY, BURST = 30.0, 0.3  # s; resets no further apart than the latter a
 
 RUN = record_type(
     started="?",
-    unseen="?",  # another filter's position is published, so jumps of this one's do not show
+    leaning="?",  # the shadow's position is published, so jumps of this filter's do not show
     stamp="f8",  # IMU clock: the moment that the hypotheses describe
     offset="f8",  # s added to the newest reading's stamp to place it among the IMU steps
     resets="i8",
@@ -33,6 +33,7 @@ class Reset(IntEnum):
     LEANING = 7
     TRUSTING = 8
     MENDED = 9
+    STORED_FIELD = 10
 
 
 @kernel
@@ -44,11 +45,11 @@ def keep_time(run: Record, step: Record) -> None:
 @kernel
 def announce(run: Record, cause: Reset, troubling: bool = True) -> None:
     """Count a jump, if there was an estimate to jump from."""
-    if run.started and not (run.unseen and cause == Reset.POSITION):
+    if run.started and not (run.leaning and cause == Reset.POSITION):
         run.resets += 1
         run.unrest += (
             troubling
-            and not run.unseen
+            and not run.leaning
             and run.reset_age > BURST
             and cause in (Reset.POSITION, Reset.HEADING, Reset.DIVERGED)
         )

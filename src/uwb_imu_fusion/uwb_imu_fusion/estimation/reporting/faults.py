@@ -9,7 +9,8 @@ from uwb_imu_fusion.estimation.checks import cross_check, swaps
 from uwb_imu_fusion.estimation.core.compiled import Record
 from uwb_imu_fusion.estimation.core.run import Reset
 from uwb_imu_fusion.estimation.inertial.imu_signal import MAX_IMU_RATE, Flaw
-from uwb_imu_fusion.estimation.reporting import aids, sensors
+from uwb_imu_fusion.estimation.reporting import aids, sensors, site_field
+from uwb_imu_fusion.estimation.reporting.sensors import RECENT
 from uwb_imu_fusion.estimation.timing import intake
 from uwb_imu_fusion.estimation.timing.intake import Drop
 from uwb_imu_fusion.estimation.timing.timeline import MAX_LATENESS, OFFSET_REACH
@@ -17,7 +18,6 @@ from uwb_imu_fusion.settings.estimation import MAX_TAGS
 
 Faults = Iterator[tuple[str, str]]  # a stable key, and the line
 
-RECENT = 5.0  # s for which a passing event stays among the warnings
 PERSISTENT = 20  # samples in a row
 MAX_UNREST = 4.5  # resets in about half a minute
 MAX_NAMED = 8
@@ -29,6 +29,7 @@ _RESETS = {
     Reset.POSITION: "because the ranges put the drone somewhere else",
     Reset.HEADING: "because the flight contradicted its heading",
     Reset.STATED_HEADING: "to a stated heading",
+    Reset.STORED_FIELD: "because the stored magnetic field shows another heading",
     Reset.LEANING: "to a position from the ranges alone, because they disagreed with the IMU",
     Reset.TRUSTING: "because the IMU agrees with the ranges again",
     Reset.MENDED: "after two anchors' ids were put right",
@@ -69,6 +70,7 @@ def name_faults(engine: Record, estimate: Estimate, finding: str) -> dict[str, s
             *_mirror(state, estimate),
             *_space(engine),
             *aids.faults(engine, estimate.aids),
+            *site_field.faults(engine["line"]),
             *_anchors(engine, estimate),
             *_misplaced(state, estimate),
             *_events(engine, state, estimate),
@@ -194,7 +196,7 @@ def _space(engine: Record) -> Faults:
 
 def _anchors(engine: Record, estimate: Estimate) -> Faults:
     suspects = [name for name, anchor in estimate.anchors.items() if anchor.suspect and anchor.age < RECENT]
-    if suspects and not engine["line"]["state"]["shadow"]["leaning"]:  # or the fault is not theirs
+    if suspects and not engine["line"]["state"]["run"]["leaning"]:  # or the fault is not theirs
         yield (
             "suspect_anchors",
             (
@@ -221,7 +223,7 @@ def _misplaced(state: Record, estimate: Estimate) -> Faults:
     short = [names[k] for k in suspects if state["links"]["anchors"]["probation"][k]]
     if pair := swaps.finding(state["swaps"]):
         finding = f"anchors {_listed(names[k] for k in pair)} seem to be swapped"
-    elif len(short) > 1 and not state["shadow"]["leaning"]:
+    elif len(short) > 1 and not state["run"]["leaning"]:
         finding = f"anchors {_listed(short)} read shorter than their positions allow, as if swapped"
     else:
         return

@@ -7,13 +7,15 @@ from collections.abc import Iterator
 
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.estimation.checks import smoothing
+from uwb_imu_fusion.estimation.checks.shadow import REPEATED
 from uwb_imu_fusion.estimation.core.compiled import Record
 from uwb_imu_fusion.estimation.core.state import GYRO_SCALE
+from uwb_imu_fusion.estimation.tracking.strain import STRAIN_CURE
 
 SENSORS = {"accel": ("accelerometer", "m/s^2"), "gyro": ("gyro", "rad/s")}
-LASTING, REPEATED = 3.5, 1.5  # s of leaning, or recent doubts, that are no passing matter
+LASTING = 3.5  # s of leaning that are no passing matter
 STUCK = 1.0  # s without a change
-RECENT = 5.0  # s
+RECENT = 5.0  # s for which a passing event stays among the warnings
 LARGE_BIAS, LARGE_SCALE = 0.6, 0.06  # m, and a share
 
 
@@ -21,14 +23,14 @@ def faults(engine: Record, estimate: Estimate, finding: str) -> Iterator[tuple[s
     """`finding` is what the trials have found."""
     line = engine["line"]
     state, signal = line["state"], line["signal"]
-    if state["shadow"]["leaning"]:
+    if state["run"]["leaning"]:
         yield from _disagreement(line, finding)
     for key, (name, unit) in SENSORS.items():
         health = signal[key]["health"]
         if health["limit"] and signal["age"] - health["clipped_at"] < RECENT:
             cure = "set a wider range on the device, and damp its vibration"
             yield "imu_clipping", f"the {name} clips at {health['limit']:.3g} {unit}, and is trusted less; {cure}"
-    if smoothing.lag(state["smoothing"]):
+    if smoothing.delays(state["smoothing"]):
         yield (
             "smoothed_ranges",
             "the radio smooths its ranges, which delays them; switch off the radio's own filter",
@@ -40,7 +42,7 @@ def faults(engine: Record, estimate: Estimate, finding: str) -> Iterator[tuple[s
             f"all ranges read {abs(bias):.2f} m {'long' if bias > 0 else 'short'}, which is allowed for; "
             f"calibrate the radios' antenna delay, or set uwb.bias to {bias:.2f}",
         )
-    if not state["shadow"]["leaning"]:
+    if not state["run"]["leaning"]:
         yield from _gyro_scale(state["bank"]["members"][state["bank"]["best"]])
 
 
@@ -54,11 +56,10 @@ def _disagreement(line: Record, finding: str) -> Iterator[tuple[str, str]]:
         stuck += [f"the {name}" + ("" if len(axes) == 3 else f"'s {' and '.join(axes)} axis")] * bool(axes)
     if stuck:
         yield "imu_frozen", f"{' and '.join(stuck)}: frozen at one value, so {meanwhile}; restart the IMU or its driver"
-    elif state["fixes"]["strained"] and not finding:
+    elif state["strain"]["strained"] and not finding:
         yield (
             "imu_disagrees",
-            f"the lever arm has been driven far from lever_arm.initial, so {meanwhile}; check the gyro's scale and "
-            "that the radio does not smooth its ranges, or state the arm if it is that long",
+            f"the lever arm has been driven far from lever_arm.initial, so {meanwhile}; {STRAIN_CURE}",
         )
     elif finding or state["shadow"]["leant"] > LASTING or state["shadow"]["doubts"] > REPEATED:
         cause = (

@@ -9,10 +9,10 @@ from typing import cast
 
 import numpy as np
 
-from uwb_imu_fusion.estimate import AnchorStatus, Estimate, Phase, Scalar, Triple
+from uwb_imu_fusion.estimate import AnchorStatus, Estimate, MagneticField, Phase, Scalar, Triple
 from uwb_imu_fusion.estimation.core import state as layout
 from uwb_imu_fusion.estimation.core.compiled import Record
-from uwb_imu_fusion.estimation.reporting import aids
+from uwb_imu_fusion.estimation.reporting import aids, site_field
 from uwb_imu_fusion.estimation.reporting.faults import name_faults
 from uwb_imu_fusion.estimation.timing.intake import Drop
 from uwb_imu_fusion.estimation.timing.timeline import CAPACITY
@@ -54,7 +54,7 @@ def _best_with_rivals(state: Record) -> tuple[list[float], list[float]]:
     return means["x"][best].tolist(), np.sqrt(np.maximum(variances, 0.0)).tolist()
 
 
-def read_estimate(engine: Record, motion: Record, names: Names, finding: str) -> Estimate:
+def read_estimate(engine: Record, motion: Record, names: Names, finding: str, stored: MagneticField | None) -> Estimate:
     line = engine["line"]
     state, model = line["state"], line["model"]
     x, sigmas = _best_with_rivals(line["state"])
@@ -62,7 +62,7 @@ def read_estimate(engine: Record, motion: Record, names: Names, finding: str) ->
     def triple(start: int) -> Triple:
         return Triple((x[start], x[start + 1], x[start + 2]), (sigmas[start], sigmas[start + 1], sigmas[start + 2]))
 
-    leaning = state["shadow"]["leaning"]  # then what the IMU has taught is not passed on
+    leaning = state["run"]["leaning"]  # then what the IMU has taught is not passed on
     phase = Phase(motion["phase"])
     pose, orientation, velocity_sigma = motion["pose_covariance"], motion["orientation"].tolist(), (UNKNOWN_SIGMA,) * 3
     if phase is Phase.WAITING:
@@ -79,6 +79,7 @@ def read_estimate(engine: Record, motion: Record, names: Names, finding: str) ->
         for tag, index in names.tags.items()
     }
     stamp = float(line["steps"][(line["step_count"] - 1) % CAPACITY]["stamp"])
+    anchors = _anchors(engine, names, x, sigmas, stamp - x[layout.TIME_OFFSET])
     estimate = Estimate(
         stamp=stamp,
         phase=phase,
@@ -94,11 +95,12 @@ def read_estimate(engine: Record, motion: Record, names: Names, finding: str) ->
         if leaning
         else Scalar(x[layout.TIME_OFFSET], sigmas[layout.TIME_OFFSET]),
         range_bias=Scalar(x[layout.RANGE_BIAS], sigmas[layout.RANGE_BIAS]),
-        anchors=_anchors(engine, names, x, sigmas, stamp - x[layout.TIME_OFFSET]),
+        anchors=anchors,
         resets=int(state["run"]["resets"]),
         drops=_drops(engine, names),
         warnings={},
         aids=aids.statuses(engine, names.off),
+        magnetic_field=site_field.learnt(state, anchors) or stored,
     )
     estimate.warnings.update(name_faults(engine, estimate, finding))
     return estimate

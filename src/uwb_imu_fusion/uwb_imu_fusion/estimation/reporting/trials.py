@@ -49,7 +49,7 @@ class Trials:
 
     def advance(self, engine: Record) -> None:
         now, shadow = engine["intake"]["running_time"], engine["line"]["state"]["shadow"]
-        if not shadow["leaning"]:
+        if not engine["line"]["state"]["run"]["leaning"]:
             self.finding, self._search = "", None
             return
         if self._search is None and not self.finding and shadow["leant"] > SETTLING and now - self._searched > PAUSE:

@@ -163,7 +163,7 @@ def look_ahead(line: Record, motion: Record) -> bool:
     state, newest = line.state, newest_step(line)
     motion.phase, motion.resets = _WAITING, state.run.resets
     after_gap = newest.stamp - newest.age > state.run.stamp + 1e-3
-    if not (state.run.started or state.shadow.leaning) or newest.flaw or after_gap:
+    if not (state.run.started or state.run.leaning) or newest.flaw or after_gap:
         return False
     if line.ahead_step < state.next_step:
         kalman.copy_hypothesis(line.ahead, best_of(state.bank), CORE)
@@ -180,7 +180,7 @@ def look_ahead(line: Record, motion: Record) -> bool:
     output.write_motion(line.ahead, state, newest, line.scratch, motion)
     motion.heading_known, motion.airborne = state.heading.known, state.rest.airborne
     last_used = state.links.last_used
-    if state.shadow.leaning:
+    if state.run.leaning:
         output.write_leaning(state, line.model, motion)
         last_used = state.shadow.last_used + state.run.offset
     # Ranges that are merely late, by their transport or by the time offset, are no outage.

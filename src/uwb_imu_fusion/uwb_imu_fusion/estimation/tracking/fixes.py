@@ -48,7 +48,6 @@ FIXES = record_type(
     prior="f8",  # m: its prior, which is the stated one unless the ranges fit only another
     excesses="i8",  # attempts in a row at which they did
     misfitting="?",  # the last vote fitted them badly
-    strained="?",  # the lever arm is far from its prior
     scatter="f8",  # m^2, of the ranges about their fixes
     heard="i8",  # anchors that gave a range for the last vote
     outvoted="i8",  # rises while the ranges agree with each other and not with the filter
@@ -144,7 +143,7 @@ def _finds_excess(state: Record, spheres: Record, cost: float, hint: Vector, mod
     fixes.excesses = fixes.excesses + 1 if found else 0
     if fixes.excesses >= (FIRST_EXCESSES if is_lost(state) else EXCESSES):
         fixes.prior, fixes.excesses, fixes.misfitting = fixes.bias + excess, 0, False
-        state.shadow.placed = state.shadow.leaning = state.run.unseen = False
+        state.shadow.placed = state.run.leaning = False
         startup.retract(state, model)
     return found
 

@@ -98,6 +98,16 @@ def keep_best(state: Record) -> None:
 
 
 @kernel
+def replace(state: Record, angle: float, variance: float) -> None:
+    """Turn to a heading that the ranges have not shown. Rivals will test it in flight."""
+    keep_best(state)
+    state.heading.refused, state.heading.turns = False, state.heading.turns + 1
+    turn_heading(state.bank.members[0], angle, variance)
+    state.heading.tested = state.heading.known = False
+    weigh_rivals(state)
+
+
+@kernel
 def follow_statement(statement: Record, step: Record) -> None:
     """Keep a stated heading true while the drone is turned and the filter still waits."""
     up = geo.vector(step.mean_accel)
@@ -109,17 +119,12 @@ def follow_statement(statement: Record, step: Record) -> None:
 
 @kernel
 def adopt_statement(state: Record, present: Record) -> None:
-    """Turn to the stated heading, which holds for the hypothesis `present`. Rivals will test it in flight."""
+    """Turn to the stated heading, which holds for the hypothesis `present`."""
     statement = state.heading.statement
     forward = geo.rotate(geo.matrix(geo.quaternion(present.nominal.orientation)), geo.vector(statement.forward))
     if statement.variance > 0.0 and math.hypot(forward[0], forward[1]) > MIN_LEVEL:
         announce(state.run, Reset.STATED_HEADING)
-        keep_best(state)
-        state.heading.refused, state.heading.turns = False, state.heading.turns + 1
-        angle = statement.yaw - math.atan2(forward[1], forward[0])
-        turn_heading(state.bank.members[0], angle, min(statement.variance, UNKNOWN_VARIANCE))
-        state.heading.tested = state.heading.known = False
-        weigh_rivals(state)
+        replace(state, statement.yaw - math.atan2(forward[1], forward[0]), min(statement.variance, UNKNOWN_VARIANCE))
     elif statement.variance > 0.0:
         state.heading.refused = True
     statement.variance = 0.0

@@ -52,12 +52,12 @@ def clear(state: Record, model: Record, cause: Reset) -> None:
     stop(state, cause)
     cross_check.forget(state.check)
     swaps.forget(state.swaps)
-    state.shadow.offset = model.time_offset
-    state.shadow.settled = state.shadow.rescaled = state.shadow.drifting = False
+    state.strain.offset = model.time_offset
+    state.strain.settled = state.strain.rescaled = state.strain.drifting = False
     if cause != Reset.DIVERGED and cause != Reset.MENDED:
         state.swaps.mends = 0
         state.fixes.bias = state.fixes.prior = model.range_bias
-        state.shadow.placed = state.shadow.leaning = state.run.unseen = False
+        state.shadow.placed = state.run.leaning = False
         state.shadow.doubts = state.smoothing.open.count = state.smoothing.confirmed.count = 0.0
         state.smoothing.open.products = state.smoothing.open.squares = state.smoothing.open.time = 0.0
         state.rest.airborne, state.rest.untouched, state.rest.was_quiet = False, True, False
@@ -79,7 +79,7 @@ def clear(state: Record, model: Record, cause: Reset) -> None:
 @kernel
 def begin_again(state: Record, model: Record) -> None:
     """Start from the priors, as the ranges were wrong all along. A drone that has not moved keeps its heading."""
-    state.shadow.placed = state.shadow.leaning = state.run.unseen = False
+    state.shadow.placed = state.run.leaning = False
     state.fixes.bias, state.shadow.doubts = state.fixes.prior, 0.0
     if state.rest.untouched:
         for i in range(state.links.count):
@@ -143,7 +143,7 @@ def start_at(
         doubt_calibration(state, model)
     # Ranges can hardly have spoilt the attitude of a drone that has not moved, and its stated heading is precious.
     if (relapse and not state.rest.untouched) or best_of(state.bank).covariance[ATTITUDE, ATTITUDE] > TILT_SIGMA**2:
-        stop(state, Reset.HEADING if state.run.unseen else Reset.POSITION)
+        stop(state, Reset.HEADING if state.run.leaning else Reset.POSITION)
     announce(state.run, Reset.POSITION)
     if not state.run.started:
         _level(state.bank.members[0], step)
@@ -155,7 +155,7 @@ def start_at(
         kalman.reset_state(state.bank.members[k], ANTENNA + 2, position[2], height_sigma * height_sigma)
         kalman.reset_vector(state.bank.members[k], VELOCITY, geo.ZERO, VELOCITY_SIGMA**2)
     state.run.started, state.fixes.outvoted = True, 0
-    state.shadow.placed = state.shadow.leaning
+    state.shadow.placed = state.run.leaning
     state.height.aid.anchored = state.pressure.anchored = state.rest.standing = False
     state.space.outside, state.rest.carried = 0, position[2]
     if not state.rest.airborne:
@@ -166,7 +166,7 @@ def start_at(
 
 @kernel
 def _scale_variance(state: Record) -> float:
-    return (WRONG_SCALE_SIGMA if state.shadow.rescaled else GYRO_SCALE_SIGMA) ** 2
+    return (WRONG_SCALE_SIGMA if state.strain.rescaled else GYRO_SCALE_SIGMA) ** 2
 
 
 @kernel

@@ -47,7 +47,9 @@ def test_px4_is_told_what_is_wrong_and_changed_only_by_apply(check, tmp_path):
         px4.lose = lambda message: message.get_type().startswith("PARAM") and next(numbers) % 12 == 3
         assert check(px4.address, "--apply", **SITE)[0] == 0
         expected = {"EV_CTRL": 11, "HGT_REF": 3, "EV_QMIN": 1, "EV_POS_X": 0, "GPS_CTRL": 0, "MAG_TYPE": 5}
-        assert changes(px4) == {f"EKF2_{name}": value for name, value in expected.items()}
+        expected |= {"EV_NOISE_MD": 1, "EVP_NOISE": 0.03, "EVP_GATE": 10, "TAU_POS": 0.1, "TAU_VEL": 0.1}
+        expected |= {"NOAID_TOUT": 2_000_000}
+        assert changes(px4) == pytest.approx({f"EKF2_{name}": value for name, value in expected.items()})
         [old] = tmp_path.glob("autopilot-before-*")
         saved = {row.split()[2]: float(row.split()[3]) for row in old.read_text().splitlines()[1:]}
         assert saved == {name: DEFAULTS[PX4][name] for name in changes(px4)}
@@ -84,6 +86,7 @@ def test_what_no_parameter_of_the_autopilot_s_mends_is_named_too(check, tmp_path
         code, text = check(f"{copter.address},38400", **{"autopilot.frame": "ned"})
     cable.unplug()
     assert code == 1 and "38400 baud cannot carry" in text and "which ArduPilot drops" in text
+    assert "altitude of exactly 0" in text and "reboot the autopilot" in text
     assert "give --port-number (MAVLink ports: 0, 1, 4)" in text
 
 

@@ -6,6 +6,7 @@ import time
 from contextlib import closing, contextmanager
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from support.cables import TIMEOUT
@@ -17,8 +18,11 @@ from uwb_imu_fusion.autopilot.vehicle.announcer import Announcer
 from uwb_imu_fusion.autopilot.vehicle.origin import ORIGIN, OriginKeeper, origin_hazard
 from uwb_imu_fusion.autopilot.vehicle.sensors import Sensors
 from uwb_imu_fusion.autopilot.vehicle.state import Vehicle
+from uwb_imu_fusion.autopilot.vehicle.turned_frame import TurnedFrame
 from uwb_imu_fusion.devices.link.mavlink_link import MavlinkLink
 from uwb_imu_fusion.errors import InputError
+from uwb_imu_fusion.estimate import MOTION
+from uwb_imu_fusion.rotations import from_angles
 from uwb_imu_fusion.settings.files import settings_from_flat
 
 pytestmark = pytest.mark.real_time
@@ -76,6 +80,50 @@ def test_no_origin_is_set_while_armed_or_unasked(armed, values):
         keeper = OriginKeeper(vehicle, settings_from_flat(values))
         until(vehicle, lambda: keeper.keep_up() or vehicle.counts[ORIGIN] == 3)
     assert not px4.heard("SET_GPS_GLOBAL_ORIGIN")
+
+
+def test_ardupilot_s_origin_is_not_set_at_altitude_0_where_its_height_would_creep():
+    settings = settings_from_flat({"autopilot.origin": (47.4, 8.5)})
+    with linked(copter := Firmware(ARDUPILOT)) as vehicle:
+        keeper = OriginKeeper(vehicle, settings)
+        until(vehicle, lambda: keeper.keep_up() or vehicle.said(ORIGIN))
+        assert copter.origin == (474_000_000, 85_000_000, 1000) and not origin_hazard(vehicle, settings)
+
+
+def pose_for(frame, position, yaw, resets):
+    body = np.zeros(1, MOTION)[0]
+    body["position"], body["orientation"], body["resets"] = position, from_angles(0, 0, yaw), resets
+    body["pose_covariance"] = np.diag([1.0, 4.0, 1.0, 1.0, 1.0, 1.0])
+    frame.apply(body)
+    return odometry.odometry(body, resets, 50)
+
+
+@pytest.mark.parametrize(
+    ("kind", "armed", "needs", "correction", "turned"),
+    [
+        (ARDUPILOT, True, "heading", math.pi / 2, True),
+        (ARDUPILOT, True, "heading", 0.3, False),
+        (ARDUPILOT, False, "heading", math.pi / 2, False),
+        (ARDUPILOT, True, "horizontal", math.pi / 2, False),
+        (PX4, True, "heading", math.pi / 2, False),
+    ],
+)
+def test_a_yaw_that_ardupilot_would_not_follow_turns_the_world_about_the_drone(kind, armed, needs, correction, turned):
+    autopilot = Firmware(kind)
+    autopilot.armed = armed
+    with linked(autopilot) as vehicle:
+        frame = TurnedFrame(vehicle, (needs,))
+        vehicle.link.send(before := pose_for(frame, (3, 4, 1), 0.0, 0))
+        vehicle.request("ATTITUDE", 50)
+        until(vehicle, lambda: vehicle.said("ATTITUDE", 0.05))
+        here, ahead = (pose_for(frame, (3, y, 1), correction, 1) for y in (4, 5))
+        assert (here.x, here.y, here.z) == pytest.approx((4, 3, -1))
+        assert (ahead.x, ahead.y) == pytest.approx((4, 4) if turned else (5, 3))  # the nose is where it believes
+        assert (here.q == pytest.approx(before.q)) == turned == bool(frame.problems())
+        assert here.pose_covariance[0] == pytest.approx(1 if turned else 4)
+        autopilot.armed = False
+        until(vehicle, lambda: not vehicle.link.armed)
+        assert pose_for(frame, (3, 5, 1), correction, 1).x == 5 and not frame.problems()
 
 
 def test_a_tcp_link_is_made_again():

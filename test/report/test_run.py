@@ -58,6 +58,7 @@ def test_the_report_holds_the_run_and_needs_nothing_else(recording, tmp_path):
     assert verdict["advice"] in page
 
 
+@pytest.mark.real_time
 def test_offline_in_a_browser_the_plots_zoom_and_tell_their_values(recording, tmp_path):
     text, _ = results(tmp_path, fuse(recording))
     with tab(offline=True) as page:

@@ -30,6 +30,9 @@ class Cable:
         for end in ends:
             os.close(end)
 
+    def fileno(self):
+        return self._ends[0]
+
     def write(self, data):
         """Bytes that nobody reads are lost, as on a wire."""
         with contextlib.suppress(BlockingIOError):

@@ -10,7 +10,7 @@ from uwb_imu_fusion.autopilot import odometry
 from uwb_imu_fusion.autopilot.sender import wire_time
 from uwb_imu_fusion.autopilot.setup import requirements
 from uwb_imu_fusion.autopilot.setup.session import Session
-from uwb_imu_fusion.autopilot.vehicle.origin import ORIGIN, origin_hazard
+from uwb_imu_fusion.autopilot.vehicle.origin import ORIGIN, origin_altitude, origin_hazard
 from uwb_imu_fusion.autopilot.vehicle.parameters import Parameter, parameter_files
 from uwb_imu_fusion.autopilot.vehicle.state import ARDUPILOT, PX4
 from uwb_imu_fusion.errors import InputError
@@ -116,8 +116,9 @@ class Checkup:
         text = "none"
         if origin:
             text = f"{origin.latitude / 1e7:.5f}, {origin.longitude / 1e7:.5f}, at {origin.altitude / 1e3:.1f} m"
-        if place and (hazard or not origin):
-            text += f"; 'uwb-imu drone' will set {place[0]:.5f}, {place[1]:.5f}, at 0 m"
+        if place and (not origin or (hazard and self._firmware == PX4)):  # ArduPilot keeps its first
+            text += f"; 'uwb-imu drone' will set {place[0]:.5f}, {place[1]:.5f}, "
+            text += f"at {origin_altitude(self._firmware):g} m"
         elif hazard:
             self.faults.append(hazard)
         elif not origin:

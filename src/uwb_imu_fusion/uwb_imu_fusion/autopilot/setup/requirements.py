@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
+
+import numpy as np
 
 from uwb_imu_fusion.autopilot.vehicle.origin import HEIGHT_REFERENCE, VISION
 from uwb_imu_fusion.autopilot.vehicle.parameters import Parameter
@@ -33,6 +36,10 @@ def _one_of(name: str, good: Iterable[float], why: str, *, optional: bool = Fals
     return Requirement(tuple(name.split()), lambda value: value if value in values else values[0], why, optional)
 
 
+def _within(name: str, low: float, high: float, why: str) -> Requirement:
+    return Requirement((name,), lambda value: float(np.float32(min(max(value, low), high))), why)
+
+
 def _source(name: str, part: str, settings: Settings, ours: int, own: int) -> Requirement:
     if part in settings.readiness.needs:
         return _one_of(name, [ours], f"readiness.needs has {part}")
@@ -52,12 +59,16 @@ def for_px4(settings: Settings, instance: int | None) -> list[Requirement]:
         _one_of("EKF2_EV_CTRL", [bits, *with_velocity], f"it is to fuse {', '.join(needs)}"),
         _source(HEIGHT_REFERENCE, HEIGHT, settings, VISION, 0),
         _one_of("EKF2_EV_DELAY", [0], "the stamps are those of the measurement"),
-        _one_of("EKF2_EV_NOISE_MD", [0], "the poses carry their variance"),
+        _one_of("EKF2_EV_NOISE_MD", [1], "our variance is mostly of slow errors; taken for noise, it loosens a hover"),
+        _within("EKF2_EVP_NOISE", 0, 0.03, "that is how much the poses jitter, and more loosens a hover"),
+        _within("EKF2_EVP_GATE", 10, math.inf, "or it rejects steps that are too small to be counted as resets"),
+        *(_within(f"EKF2_TAU_{each}", 0, 0.1, "or its position lags the poses") for each in ("POS", "VEL")),
         _one_of("EKF2_EV_QMIN", [1], "a failed pose has less, and every other at least that"),
         *(_one_of(f"EKF2_EV_POS_{axis}", [0], _AT_THE_ORIGIN) for axis in "XYZ"),
     ]
     if HORIZONTAL in needs:
         wanted.append(_one_of("EKF2_GPS_CTRL", [0], "GPS is in another frame than the anchors", optional=True))
+        wanted.append(_within("EKF2_NOAID_TOUT", 0, 2_000_000, "the feed stops only after coasting as far as it can"))
     if HEADING in needs:
         wanted.append(_one_of("EKF2_MAG_TYPE", [5], "its north is not the anchors' y axis", optional=True))
     if instance is not None:

@@ -30,12 +30,14 @@ class Announcer:
         except InputError as error:  # no reason to withhold the feed
             self.problem = f"autopilot.ground_station: {error}"
 
-    def tell(self, verdict: Verdict | None, apart: Iterable[str], now: float) -> None:
+    def tell(self, verdict: Verdict | None, apart: Iterable[str], now: float, *, turned: bool = False) -> None:
         """Call this many times a second, with None while the fusion node is silent."""
         if self._vehicle.said("HEARTBEAT") is None:
             self._told = None
             return
         news = _news(verdict, ", ".join(apart), bool(self._vehicle.in_air))
+        if turned and verdict and verdict.ready:
+            news = dialect.MAV_SEVERITY_CRITICAL, "UWB heading was wrong: land here, then reboot"
         if news is None or news == self._told:
             return
         if self._told is None or news[0] < self._told[0] or now - self._told_at >= PAUSE:

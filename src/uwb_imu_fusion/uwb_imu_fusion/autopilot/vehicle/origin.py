@@ -1,4 +1,4 @@
-"""The origin of the autopilot's local frame. Each firmware has one way in which it spoils the height."""
+"""The origin of the autopilot's local frame. Each firmware has its ways in which it spoils the height."""
 
 from __future__ import annotations
 
@@ -20,6 +20,11 @@ ASK_FIRST = 2  # requests without an answer before there is taken to be no origi
 _CURE = "set autopilot.origin to the site's latitude and longitude"
 
 
+def origin_altitude(firmware: int | None) -> float:
+    """In metres, of the origin that we set. PX4 needs 0, which ArduPilot takes for an elevation yet to be found."""
+    return 1.0 if firmware == ARDUPILOT else 0.0
+
+
 def origin_hazard(vehicle: Vehicle, settings: Settings, *, as_required: bool = False) -> str:
     """Why the feed must not start, with the cure; empty if it may. `as_required`: once its parameters are mended."""
     age = math.inf if vehicle.link.armed else FRESH  # a lossy link must not stop the feed of an armed vehicle
@@ -27,7 +32,14 @@ def origin_hazard(vehicle: Vehicle, settings: Settings, *, as_required: bool = F
     cure = "it is set from autopilot.origin while the vehicle is disarmed" if settings.autopilot.origin else _CURE
     if vehicle.firmware == ARDUPILOT and origin is None:
         return f"ArduPilot reports no origin, and one that is set after the feed has started offsets its height; {cure}"
-    if vehicle.firmware != PX4 or origin is None or HEIGHT not in settings.readiness.needs:
+    if origin is None or HEIGHT not in settings.readiness.needs:
+        return ""
+    if vehicle.firmware == ARDUPILOT and abs(origin.altitude) < 10:  # it keeps centimetres
+        return (
+            "ArduPilot's origin is at an altitude of exactly 0, where it adds our height to its own every second; "
+            f"reboot the autopilot to clear it; {cure}"
+        )
+    if vehicle.firmware != PX4:
         return ""
     altitude, reference = origin.altitude / 1e3, None if as_required else vehicle.said(HEIGHT_REFERENCE, age)
     at_risk = (vehicle.version or FIRST_AT_RISK) >= FIRST_AT_RISK
@@ -66,4 +78,5 @@ class OriginKeeper:
             return
         if vehicle.said(ORIGIN) is None or origin_hazard(vehicle, self._settings):
             latitude, longitude = (round(1e7 * degrees) for degrees in place)
-            vehicle.link.send(dialect.MAVLink_set_gps_global_origin_message(autopilot.system, latitude, longitude, 0))
+            position = latitude, longitude, round(1e3 * origin_altitude(vehicle.firmware))
+            vehicle.link.send(dialect.MAVLink_set_gps_global_origin_message(autopilot.system, *position))

@@ -9,12 +9,13 @@ import numpy as np
 from std_msgs.msg import Bool, UInt8MultiArray
 from uwb_imu_msgs.msg import ReadinessParts
 
-from uwb_imu_fusion.autopilot.feed import REPORT
+from uwb_imu_fusion.autopilot.feed import FAILED, REPORT
 from uwb_imu_fusion.autopilot.sender import Sender
 from uwb_imu_fusion.autopilot.vehicle import agreement
 from uwb_imu_fusion.autopilot.vehicle.announcer import Announcer
 from uwb_imu_fusion.autopilot.vehicle.origin import OriginKeeper, origin_hazard
 from uwb_imu_fusion.autopilot.vehicle.state import Streams, Vehicle
+from uwb_imu_fusion.autopilot.vehicle.turned_frame import TurnedFrame
 from uwb_imu_fusion.autopilot.verdict import Verdict
 from uwb_imu_fusion.devices.driver import Status
 from uwb_imu_fusion.devices.link.mavlink_link import MavlinkLink
@@ -36,6 +37,7 @@ class MavlinkOutput:
         self._link, self._sender, self._vehicle = link, Sender(link, settings), Vehicle(link)
         self._streams, self._origin = Streams(self._vehicle), OriginKeeper(self._vehicle, settings)
         self._agreement = agreement.Agreement(self._vehicle, settings.readiness.needs)
+        self._frame = TurnedFrame(self._vehicle, settings.readiness.needs)
         self._announcer = Announcer(self._vehicle, settings.autopilot.ground_station)
         self._aids, self._news = AutopilotAids(node, self._vehicle), VehicleNews(node)
         self._armed = node.create_publisher(Bool, topics.ARMED, topics.LATCHED)
@@ -49,6 +51,8 @@ class MavlinkOutput:
     def _on_report(self, message: UInt8MultiArray) -> None:
         if len(message.data) == REPORT.itemsize:
             report = np.frombuffer(message.data, REPORT)[0]
+            if report["quality"] != FAILED:
+                self._frame.apply(report["motion"])
             # The judge closes the feed for this too, but some poses later, and to ArduPilot the first one matters.
             withhold = not self._link.armed and bool(origin_hazard(self._vehicle, self._settings))
             if sent := self._sender.take(report, withhold=withhold):
@@ -69,7 +73,9 @@ class MavlinkOutput:
         in_air = None if self._settings.playback.lossless else vehicle.in_air  # a played flight is not this vehicle's
         self._news.tell(in_air, {"origin": hazard} if hazard else {})
         warnings = [*self._agreement.apart, *["origin"] * bool(hazard and in_air)]
-        self._announcer.tell(self._verdict if now - self._judged < SILENCE else None, warnings, now)
+        self._announcer.tell(
+            self._verdict if now - self._judged < SILENCE else None, warnings, now, turned=bool(self._frame.angle)
+        )
         if (armed := self._link.armed) != self._was_armed:
             self._was_armed = armed
             self._armed.publish(Bool(data=armed))
@@ -77,7 +83,8 @@ class MavlinkOutput:
     def status(self) -> Status:
         problems, values, failed = self._sender.status()
         others = {"origin": origin_hazard(self._vehicle, self._settings), "ground station": self._announcer.problem}
-        problems |= self._agreement.problems() | {key: text for key, text in others.items() if text}
+        problems |= self._agreement.problems() | self._frame.problems()
+        problems |= {key: text for key, text in others.items() if text}
         return Status(problems, values | {"aids from the autopilot": ", ".join(self._aids.in_use)}, failed)
 
     def close(self) -> None:

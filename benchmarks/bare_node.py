@@ -16,8 +16,8 @@ from rclpy.task import Future
 from sensor_msgs.msg import Imu
 from uwb_imu_msgs.msg import AnchorStatus, FilterState, LeverArm, RangeArray, Readiness
 
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.runtime import SLICE, Executor
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.runtime import SLICE, Executor
 from uwb_imu_fusion.nodes.messages.cdr import STRINGS_AT
 
 ANCHORS = 8

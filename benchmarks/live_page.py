@@ -22,8 +22,8 @@ from playwright.sync_api import sync_playwright
 from uwb_imu_msgs.msg import AidStatusArray, FilterState, ObservabilityStatus, ReadinessParts
 
 from node_rig import KEEP, cpu_seconds, megabytes, wait_until
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.inbox import waiting
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.inbox import waiting
 from uwb_imu_fusion.nodes.messages import cdr
 
 KINDS = {

@@ -17,8 +17,8 @@ from rclpy.qos import QoSProfile
 from sensor_msgs.msg import Imu
 from uwb_imu_msgs.msg import FilterState, RangeArray
 
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.inbox import waiting
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.inbox import waiting
 from uwb_imu_fusion.nodes.messages import cdr, wire
 from uwb_imu_fusion.nodes.messages.filter_state import StateReader
 from uwb_imu_fusion.nodes.messages.objects import to_range_array

@@ -12,7 +12,7 @@ from visualization_msgs.msg import MarkerArray
 from node_rig import COLLECT_PERIOD, Flight, children_megabytes, drones, megabytes, wait_until
 from sites import ANCHOR_COUNTS, site
 from tables import print_header, print_row
-from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.framework import topics
 from uwb_imu_fusion.nodes.messages.filter_state import StateReader
 from uwb_imu_fusion.simulation import Scenario, simulate
 

@@ -11,9 +11,9 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 from uwb_imu_msgs.msg import FilterState, RangeArray
 
+from uwb_imu_fusion.nodes.fusing.backlog import MAX_LAG
 from uwb_imu_fusion.nodes.messages.objects import get_time, to_range_array
 from uwb_imu_fusion.nodes.messages.wire import ImuWriter
-from uwb_imu_fusion.nodes.parts.backlog import MAX_LAG
 from uwb_imu_fusion.nodes.playback.schedule import Schedule
 from uwb_imu_fusion.samples import ImuSample
 from uwb_imu_fusion.simulation import Scenario, simulate

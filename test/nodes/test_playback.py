@@ -7,8 +7,8 @@ from std_msgs.msg import String, UInt64MultiArray
 from uwb_imu_msgs.msg import RangeArray
 
 from support.ros import write_flight
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.roll_call import RollCall
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.roll_call import RollCall
 from uwb_imu_fusion.nodes.playback.source import MAX_UNRECORDED
 
 

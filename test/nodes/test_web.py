@@ -17,7 +17,7 @@ from support import device_bytes
 from support.autopilots import Peer, mavlink
 from support.browser import tab
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.nodes.core.listening import listen
+from uwb_imu_fusion.nodes.framework.listening import listen
 from uwb_imu_fusion.nodes.graphs.descriptions import OnExit, Options, demo_graph, drone_graph
 from uwb_imu_fusion.nodes.live.server import MAX_CONNECTIONS, Server
 from uwb_imu_fusion.nodes.messages import wire

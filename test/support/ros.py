@@ -12,7 +12,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_srvs.srv import Trigger
 
-from uwb_imu_fusion.nodes.core.roll_call import RollCall
+from uwb_imu_fusion.nodes.framework.roll_call import RollCall
 from uwb_imu_fusion.recordings import write_recording
 from uwb_imu_fusion.simulation import Scenario, simulate
 

@@ -17,7 +17,7 @@ def main(name: str) -> int:
     # Imports and compilation take seconds and hold nothing worth saving. Once the node spins, it handles these itself.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: os._exit(0))
-    from uwb_imu_fusion.nodes.core.runtime import run
+    from uwb_imu_fusion.nodes.framework.runtime import run
 
     try:
         run(getattr(import_module(f"uwb_imu_fusion.nodes.{name}"), f"{name.title().replace('_', '')}Node"))

@@ -7,9 +7,9 @@ import time
 from uwb_imu_fusion.autopilot.connection import autopilot_address
 from uwb_imu_fusion.devices.link.mavlink_link import MavlinkLink
 from uwb_imu_fusion.devices.link.ports import WAIT
-from uwb_imu_fusion.nodes.core.base import Health
-from uwb_imu_fusion.nodes.core.driver import LinkNode
-from uwb_imu_fusion.nodes.parts.mavlink_output import MavlinkOutput
+from uwb_imu_fusion.nodes.feeding.mavlink_output import MavlinkOutput
+from uwb_imu_fusion.nodes.framework.base import Health
+from uwb_imu_fusion.nodes.framework.driver import LinkNode
 
 
 class AutopilotNode(LinkNode):

@@ -12,9 +12,9 @@ from rclpy.qos import QoSProfile
 from std_msgs.msg import UInt64MultiArray
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.base import BaseNode, Health
-from uwb_imu_fusion.nodes.core.inbox import waiting
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.base import BaseNode, Health
+from uwb_imu_fusion.nodes.framework.inbox import waiting
 from uwb_imu_fusion.nodes.messages import cdr, wire
 from uwb_imu_fusion.nodes.messages.filter_state import StateReader
 from uwb_imu_fusion.recordings.aid_messages import AID_MESSAGES

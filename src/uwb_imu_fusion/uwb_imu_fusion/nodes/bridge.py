@@ -10,8 +10,8 @@ from typing import Any
 from uwb_imu_msgs.msg import RangeArray
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.base import BaseNode, Health, Watchdog
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.base import BaseNode, Health, Watchdog
 from uwb_imu_fusion.nodes.messages.objects import to_range_array
 from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
 from uwb_imu_fusion.recordings.range_messages import RangeAdapter, header_stamp

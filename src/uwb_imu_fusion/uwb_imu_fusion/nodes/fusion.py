@@ -17,19 +17,19 @@ from visualization_msgs.msg import MarkerArray
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Phase
 from uwb_imu_fusion.estimation import Estimator
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.aids import AID_TYPES
-from uwb_imu_fusion.nodes.core.base import BaseNode, Health, Watchdog
-from uwb_imu_fusion.nodes.core.inbox import waiting
+from uwb_imu_fusion.nodes.feeding.vehicle_news import follow_vehicle
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.aids import AID_TYPES
+from uwb_imu_fusion.nodes.framework.base import BaseNode, Health, Watchdog
+from uwb_imu_fusion.nodes.framework.frames import follow_mounting
+from uwb_imu_fusion.nodes.framework.inbox import waiting
+from uwb_imu_fusion.nodes.fusing.backlog import Backlog
+from uwb_imu_fusion.nodes.fusing.compiling import load_estimator
+from uwb_imu_fusion.nodes.fusing.heading import HeadingInputs
+from uwb_imu_fusion.nodes.fusing.readiness import ReadinessPublisher
 from uwb_imu_fusion.nodes.messages import radio_anchors, wire
 from uwb_imu_fusion.nodes.messages.filter_state import StateWriter
 from uwb_imu_fusion.nodes.messages.objects import phase_label
-from uwb_imu_fusion.nodes.parts.backlog import Backlog
-from uwb_imu_fusion.nodes.parts.compiling import load_estimator
-from uwb_imu_fusion.nodes.parts.frames import follow_mounting
-from uwb_imu_fusion.nodes.parts.heading import HeadingInputs
-from uwb_imu_fusion.nodes.parts.readiness import ReadinessPublisher
-from uwb_imu_fusion.nodes.parts.vehicle_news import follow_vehicle
 from uwb_imu_fusion.recordings.aid_messages import read_aid
 from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
 from uwb_imu_fusion.results import write_calibration

@@ -8,12 +8,12 @@ from sensor_msgs.msg import Imu
 
 from uwb_imu_fusion.autopilot.connection import shares_imu_link
 from uwb_imu_fusion.devices.link.mavlink_link import MavlinkLink
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.aids import aid_publishers
-from uwb_imu_fusion.nodes.core.base import Health
-from uwb_imu_fusion.nodes.core.driver import DriverNode
+from uwb_imu_fusion.nodes.feeding.mavlink_output import MavlinkOutput
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.aids import aid_publishers
+from uwb_imu_fusion.nodes.framework.base import Health
+from uwb_imu_fusion.nodes.framework.driver import DriverNode
 from uwb_imu_fusion.nodes.messages import wire
-from uwb_imu_fusion.nodes.parts.mavlink_output import MavlinkOutput
 from uwb_imu_fusion.samples import AidSample, ImuSample
 
 

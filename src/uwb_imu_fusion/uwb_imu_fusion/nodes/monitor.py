@@ -11,14 +11,14 @@ from uwb_imu_msgs.msg import FilterState, ObservabilityStatus
 from visualization_msgs.msg import MarkerArray
 
 from uwb_imu_fusion.estimate import Estimate, Phase
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.base import BaseNode, Health, Watchdog
-from uwb_imu_fusion.nodes.core.inbox import waiting
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.base import BaseNode, Health, Watchdog
+from uwb_imu_fusion.nodes.framework.frames import FrameBroadcaster
+from uwb_imu_fusion.nodes.framework.inbox import waiting
 from uwb_imu_fusion.nodes.messages import cdr, wire
 from uwb_imu_fusion.nodes.messages.filter_state import StateReader
 from uwb_imu_fusion.nodes.messages.objects import to_observability_status
 from uwb_imu_fusion.nodes.messages.scene import Scene
-from uwb_imu_fusion.nodes.parts.frames import FrameBroadcaster
 from uwb_imu_fusion.observability import Observer
 from uwb_imu_fusion.observability.assessment import KINDS
 

@@ -10,7 +10,7 @@ from rosgraph_msgs.msg import Clock
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.framework import topics
 from uwb_imu_fusion.nodes.messages.objects import set_time
 from uwb_imu_fusion.nodes.playback.schedule import Cue
 from uwb_imu_fusion.nodes.playback.source import PlaybackNode

@@ -5,8 +5,8 @@ from __future__ import annotations
 from uwb_imu_msgs.msg import RangeArray
 from visualization_msgs.msg import MarkerArray
 
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.driver import DriverNode
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.driver import DriverNode
 from uwb_imu_fusion.nodes.messages import radio_anchors
 from uwb_imu_fusion.nodes.messages.objects import to_range_array
 from uwb_imu_fusion.recordings.anchor_parameters import anchors_from

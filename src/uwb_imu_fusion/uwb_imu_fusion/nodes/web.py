@@ -11,10 +11,11 @@ from rclpy.serialization import deserialize_message
 from uwb_imu_msgs.msg import AidStatusArray, FilterState, ObservabilityStatus, ReadinessParts
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.base import BaseNode, Health
-from uwb_imu_fusion.nodes.core.inbox import waiting
-from uwb_imu_fusion.nodes.core.listening import listen, page_address
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.base import BaseNode, Health
+from uwb_imu_fusion.nodes.framework.frames import follow_mounting
+from uwb_imu_fusion.nodes.framework.inbox import waiting
+from uwb_imu_fusion.nodes.framework.listening import listen, page_address
 from uwb_imu_fusion.nodes.live.checklist import AutopilotWatch, anchor_lines
 from uwb_imu_fusion.nodes.live.history import History
 from uwb_imu_fusion.nodes.live.news import News, Observed, Report
@@ -24,7 +25,6 @@ from uwb_imu_fusion.nodes.messages import cdr
 from uwb_imu_fusion.nodes.messages.aid_status import from_aid_statuses
 from uwb_imu_fusion.nodes.messages.filter_state import StateReader
 from uwb_imu_fusion.nodes.messages.readiness import from_readiness_parts
-from uwb_imu_fusion.nodes.parts.frames import follow_mounting
 from uwb_imu_fusion.observability.assessment import Quantity
 from uwb_imu_fusion.report.figure import Json
 from uwb_imu_fusion.transforms import Pose, body_axis

@@ -13,7 +13,7 @@ from pathlib import Path
 from uwb_imu_fusion.autopilot.connection import autopilot_address, shares_imu_link
 from uwb_imu_fusion.devices.link.ports import Address
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.nodes.core.listening import listen
+from uwb_imu_fusion.nodes.framework.listening import listen
 from uwb_imu_fusion.recordings import load_anchors, load_recording
 from uwb_imu_fusion.recordings.aid_messages import AID_MESSAGES
 from uwb_imu_fusion.recordings.anchor_parameters import anchor_settings, anchors_from

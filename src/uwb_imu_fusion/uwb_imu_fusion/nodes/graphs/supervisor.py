@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 
-from uwb_imu_fusion.nodes.core.children import start_child
+from uwb_imu_fusion.nodes.framework.children import start_child
 from uwb_imu_fusion.nodes.graphs.descriptions import RESTART_PAUSE, Graph, NodeSpec, OnExit
 
 REQUIRED = ("rclpy", "tf2_msgs", "uwb_imu_msgs")

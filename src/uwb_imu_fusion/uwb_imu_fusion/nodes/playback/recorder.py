@@ -13,8 +13,8 @@ from uwb_imu_msgs.msg import AidStatusArray, FilterState, ReadinessParts
 
 from uwb_imu_fusion.autopilot.verdict import Verdict
 from uwb_imu_fusion.estimate import MOTION, AidStatus, Estimate, Phase
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.base import BaseNode
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.base import BaseNode
 from uwb_imu_fusion.nodes.messages import wire
 from uwb_imu_fusion.nodes.messages.aid_status import from_aid_statuses
 from uwb_imu_fusion.nodes.messages.filter_state import StateReader

@@ -10,9 +10,9 @@ from uwb_imu_msgs.msg import RangeArray
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.aids import aid_publishers
-from uwb_imu_fusion.nodes.core.base import BaseNode, Health
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.aids import aid_publishers
+from uwb_imu_fusion.nodes.framework.base import BaseNode, Health
 from uwb_imu_fusion.nodes.messages import wire
 from uwb_imu_fusion.nodes.messages.objects import to_range_array
 from uwb_imu_fusion.nodes.playback.recorder import Recorder

@@ -12,7 +12,7 @@ from collections.abc import Set
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.framework import topics
 
 
 class RollCall:

@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 from sensor_msgs.msg import Imu
 
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.base import BaseNode
-from uwb_imu_fusion.nodes.core.inbox import Taken, waiting
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.base import BaseNode
+from uwb_imu_fusion.nodes.framework.inbox import Taken, waiting
 
 MAX_LAG = 0.1  # s; half of the default readiness.max_delay
 RECENT = 5.0  # s for which an overload stays in the diagnostics

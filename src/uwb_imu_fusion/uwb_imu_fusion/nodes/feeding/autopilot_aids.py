@@ -9,11 +9,11 @@ from typing import Any
 
 from uwb_imu_fusion.autopilot.vehicle.sensors import Sensors
 from uwb_imu_fusion.autopilot.vehicle.state import Vehicle
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.aids import AID_TYPES, aid_publishers
-from uwb_imu_fusion.nodes.core.base import BaseNode
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.aids import AID_TYPES, aid_publishers
+from uwb_imu_fusion.nodes.framework.base import BaseNode
+from uwb_imu_fusion.nodes.framework.frames import follow_mounting
 from uwb_imu_fusion.nodes.messages import cdr, wire
-from uwb_imu_fusion.nodes.parts.frames import follow_mounting
 
 LISTEN = 3.0  # s after a sensor's first reading in which another may claim the topic
 KEPT = 1000  # stamps of our own messages; more than a subscription can hold

@@ -5,8 +5,8 @@ from __future__ import annotations
 from uwb_imu_msgs.msg import AidStatusArray
 
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.base import BaseNode
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.base import BaseNode
 from uwb_imu_fusion.nodes.messages.aid_status import to_aid_statuses
 
 

@@ -10,7 +10,7 @@ import rclpy
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
-from uwb_imu_fusion.nodes.core.base import BaseNode
+from uwb_imu_fusion.nodes.framework.base import BaseNode
 
 try:
     from rclpy.experimental import EventsExecutor as Executor  # a third of the default's CPU per message

@@ -12,9 +12,9 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.parameters import declare_settings
-from uwb_imu_fusion.nodes.core.roll_call import RollCall
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.parameters import declare_settings
+from uwb_imu_fusion.nodes.framework.roll_call import RollCall
 from uwb_imu_fusion.settings import Settings
 
 DIAGNOSTICS_PERIOD = 1.0  # s

@@ -3,9 +3,11 @@
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from uwb_imu_fusion.recordings.aid_messages import AID_MESSAGES
+from uwb_imu_fusion.settings import Settings
 
 IMU = "imu/data_raw"
 RANGES = "uwb/ranges"
+TDOA = "uwb/tdoa"
 RADIO_ANCHORS = "uwb/anchors"
 ODOMETRY = "odometry"
 FILTER_STATE = "filter_state"
@@ -43,3 +45,8 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # an
 ALL_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # hears many latched publishers
 FRESH = QoSProfile(depth=5)  # for an autopilot, to which a backlog is of no use
 PICTURE = QoSProfile(depth=1)  # large, and only the newest matters
+
+
+def feed_quality(settings: Settings) -> QoSProfile:
+    """Playback comes in bursts, which a short queue would lose. The sender still withholds what is stale."""
+    return OUTPUT if settings.playback.lossless else FRESH

@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 from nav_msgs.msg import Odometry
-from rclpy.qos import QoSProfile
 from std_msgs.msg import UInt8MultiArray
 from uwb_imu_msgs.msg import Readiness, ReadinessParts
 
@@ -17,20 +16,14 @@ from uwb_imu_fusion.autopilot.feed import REPORT, Feed
 from uwb_imu_fusion.autopilot.timing import Timing
 from uwb_imu_fusion.autopilot.verdict import HEADING, SETTLING, Verdict
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.base import NO_CLOCK, SILENCE, BaseNode
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.base import NO_CLOCK, SILENCE, BaseNode
+from uwb_imu_fusion.nodes.fusing.aid_status import AidStatusPublisher
 from uwb_imu_fusion.nodes.messages import wire
 from uwb_imu_fusion.nodes.messages.readiness import STOPPED, to_readiness, to_readiness_parts
-from uwb_imu_fusion.nodes.parts.aid_status import AidStatusPublisher
-from uwb_imu_fusion.settings import Settings
 
 PERIOD = 0.2  # s
 MAVROS_PAUSE = 0.6  # s; mavros has no reset counter, but after 0.4 s of silence PX4 starts afresh from the next pose
-
-
-def feed_quality(settings: Settings) -> QoSProfile:
-    """Playback comes in bursts, which a short queue would lose. The sender still withholds what is stale."""
-    return topics.OUTPUT if settings.playback.lossless else topics.FRESH
 
 
 class ReadinessPublisher:
@@ -52,7 +45,7 @@ class ReadinessPublisher:
         self._feeding = bool(autopilot.connection or autopilot.mavros)
         self._reports = self._mavros = None
         if autopilot.connection:
-            self._reports = node.create_publisher(UInt8MultiArray, topics.FEED, feed_quality(settings))
+            self._reports = node.create_publisher(UInt8MultiArray, topics.FEED, topics.feed_quality(settings))
         if autopilot.mavros:
             self._mavros = node.create_publisher(Odometry, topics.MAVROS, topics.FRESH)
         self._writer = wire.OdometryWriter(*autopilot.mavros_frames)

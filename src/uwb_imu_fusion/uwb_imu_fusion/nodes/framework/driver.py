@@ -10,7 +10,7 @@ import yaml
 
 from uwb_imu_fusion.devices.driver import Driver
 from uwb_imu_fusion.devices.link.connection import Link
-from uwb_imu_fusion.nodes.core.base import BaseNode, Health
+from uwb_imu_fusion.nodes.framework.base import BaseNode, Health
 from uwb_imu_fusion.settings.devices import DriverSettings, check_driver
 from uwb_imu_fusion.settings.hardware import AUTO
 

@@ -9,7 +9,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from sensor_msgs import msg
 
-from uwb_imu_fusion.nodes.core import topics
+from uwb_imu_fusion.nodes.framework import topics
 from uwb_imu_fusion.recordings.aid_messages import AID_MESSAGES
 
 AID_TYPES = {aid: getattr(msg, message.type.rpartition("/")[2]) for aid, message in AID_MESSAGES.items()}

@@ -19,12 +19,11 @@ from uwb_imu_fusion.autopilot.vehicle.turned_frame import TurnedFrame
 from uwb_imu_fusion.autopilot.verdict import Verdict
 from uwb_imu_fusion.devices.driver import Status
 from uwb_imu_fusion.devices.link.mavlink_link import MavlinkLink
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.base import SILENCE, BaseNode
+from uwb_imu_fusion.nodes.feeding.autopilot_aids import AutopilotAids
+from uwb_imu_fusion.nodes.feeding.vehicle_news import VehicleNews
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.base import SILENCE, BaseNode
 from uwb_imu_fusion.nodes.messages.readiness import from_readiness_parts
-from uwb_imu_fusion.nodes.parts.autopilot_aids import AutopilotAids
-from uwb_imu_fusion.nodes.parts.readiness import feed_quality
-from uwb_imu_fusion.nodes.parts.vehicle_news import VehicleNews
 
 WATCH_PERIOD = 0.05  # s
 STREAMS = {"EXTENDED_SYS_STATE": 4.0, **agreement.STREAMS}  # Hz
@@ -44,7 +43,7 @@ class MavlinkOutput:
         self._was_armed: bool | None = None
         self._verdict: Verdict | None = None
         self._judged = -math.inf  # s, monotonic
-        node.create_subscription(UInt8MultiArray, topics.FEED, self._on_report, feed_quality(settings))
+        node.create_subscription(UInt8MultiArray, topics.FEED, self._on_report, topics.feed_quality(settings))
         node.create_subscription(ReadinessParts, topics.READINESS_PARTS, self._on_verdict, topics.FRESH)
         node.every(WATCH_PERIOD, self._watch)
 

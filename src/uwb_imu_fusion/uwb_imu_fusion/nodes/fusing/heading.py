@@ -13,8 +13,8 @@ from uwb_imu_fusion.autopilot.compass import Compass
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate, Phase
 from uwb_imu_fusion.estimation import Estimator
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.base import BaseNode
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.base import BaseNode
 from uwb_imu_fusion.samples import Quaternion, Vector
 
 RVIZ_SIGMA = math.pi / 12  # what the tool sends unless it is told otherwise: too vague ever to count as known

@@ -8,8 +8,8 @@ from std_msgs.msg import String
 
 from uwb_imu_fusion.autopilot.readiness import Gate
 from uwb_imu_fusion.autopilot.verdict import Reasons
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.base import BaseNode
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.base import BaseNode
 
 
 class VehicleNews:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from uwb_imu_fusion.estimation import Estimator
-from uwb_imu_fusion.nodes.core.children import start_child
+from uwb_imu_fusion.nodes.framework.children import start_child
 
 FILL_CACHE = "from uwb_imu_fusion.estimation import Estimator; Estimator({})"
 

@@ -12,8 +12,8 @@ from collections.abc import Callable, Sequence
 from tf2_msgs.msg import TFMessage
 
 from uwb_imu_fusion.estimate import Estimate
-from uwb_imu_fusion.nodes.core import topics
-from uwb_imu_fusion.nodes.core.base import BaseNode
+from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.base import BaseNode
 from uwb_imu_fusion.nodes.messages import wire
 from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector
 from uwb_imu_fusion.nodes.messages.wire import Transform

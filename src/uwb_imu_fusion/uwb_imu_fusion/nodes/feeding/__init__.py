@@ -1,0 +1,1 @@
+"""The pieces of whichever node holds the MAVLink link to an autopilot."""

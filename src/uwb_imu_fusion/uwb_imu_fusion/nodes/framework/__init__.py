@@ -1,0 +1,1 @@
+"""What the nodes are built on: topics, parameters, diagnostics, queues, tf, and the life of a process."""

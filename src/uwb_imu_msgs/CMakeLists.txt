@@ -23,6 +23,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Readiness.msg
   msg/ReadinessPart.msg
   msg/ReadinessParts.msg
+  msg/TimeDifference.msg
+  msg/TimeDifferenceArray.msg
   srv/SetHeading.srv
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 

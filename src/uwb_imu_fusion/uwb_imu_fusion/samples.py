@@ -40,6 +40,16 @@ class Range(NamedTuple):
     fp_power: float = math.nan  # first-path power, dBm
 
 
+class TimeDifference(NamedTuple):
+    """A time difference of arrival at a tag on the drone, as a length."""
+
+    stamp: float  # s, UWB clock
+    tag: str
+    anchor_a: str
+    anchor_b: str
+    difference: float  # m: the distance to b less that to a
+
+
 # The optional sensors, with the number of values in one reading of each.
 AIDS = {"height": 1, "pressure": 1, "magnetic": 3}
 AidTables = Mapping[str, Array]  # aid -> rows of stamp and values, in order of arrival
@@ -95,6 +105,47 @@ class RangeTable:
 
     def __getitem__(self, which: slice | NDArray[np.bool_] | NDArray[np.intp]) -> RangeTable:
         return RangeTable(self.rows[which], self.tags, self.anchors)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+DIFFERENCE_ROW = np.dtype(
+    [("stamp", "f8"), ("tag", "i8"), ("anchor_a", "i8"), ("anchor_b", "i8"), ("difference", "f8")]
+)
+
+
+@dataclass(frozen=True)
+class DifferenceTable:
+    """Many time differences, in order of arrival. `rows` has dtype DIFFERENCE_ROW, with ids as in a RangeTable."""
+
+    rows: NDArray[np.void]
+    tags: tuple[str, ...]
+    anchors: tuple[str, ...]
+
+    @classmethod
+    def of(cls, differences: Iterable[TimeDifference] = ()) -> DifferenceTable:
+        tags: dict[str, int] = {}
+        anchors: dict[str, int] = {}
+        rows = [
+            (
+                stamp,
+                tags.setdefault(tag, len(tags)),
+                *(anchors.setdefault(each, len(anchors)) for each in (a, b)),
+                value,
+            )
+            for stamp, tag, a, b, value in differences
+        ]
+        return cls(np.array(rows, DIFFERENCE_ROW), tuple(tags), tuple(anchors))
+
+    def to_differences(self) -> list[TimeDifference]:
+        return [
+            TimeDifference(stamp, self.tags[tag], self.anchors[a], self.anchors[b], value)
+            for stamp, tag, a, b, value in self.rows.tolist()
+        ]
+
+    def __getitem__(self, which: slice | NDArray[np.bool_] | NDArray[np.intp]) -> DifferenceTable:
+        return DifferenceTable(self.rows[which], self.tags, self.anchors)
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from uwb_imu_fusion.samples import AidTables, Anchors, Array, RangeTable
+from uwb_imu_fusion.samples import AidTables, Anchors, Array, DifferenceTable, RangeTable
 
 
 @dataclass(frozen=True)
@@ -17,3 +17,4 @@ class Recording:
     truth: Array | None = None  # rows of IMU stamp, position, orientation (x, y, z, w); never for estimating
     warnings: tuple[str, ...] = ()  # what reading had to leave out or assume
     aids: AidTables = field(default_factory=dict)
+    differences: DifferenceTable = field(default_factory=DifferenceTable.of)

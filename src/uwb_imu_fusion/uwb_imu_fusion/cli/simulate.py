@@ -15,6 +15,7 @@ from uwb_imu_fusion.errors import InputError
 _REPLACED = (
     "imu.csv",
     "ranges.csv",
+    "tdoa.csv",
     "anchors.csv",
     "truth.tum",
     "config.yaml",
@@ -38,9 +39,33 @@ _REPLACED = (
 @click.option("--lever-arm", type=float, nargs=3, metavar="X Y Z", help="The antenna in the IMU frame, in metres.")
 @click.option("--time-offset", type=float, metavar="S", help="Seconds by which the IMU's stamps are late.")
 @click.option("--aids", "aided", is_flag=True, help="Add a rangefinder, a barometer and a magnetometer.")
+@click.option(
+    "--uwb",
+    type=click.Choice(["ranges", "tdoa", "both"]),
+    default="ranges",
+    help="What the radio gives: ranges (the default), time differences of arrival, or both.",
+)
+@click.option("--tdoa-rate", "difference_rate", type=float, metavar="HZ", help="Differences a second; 50 by default.")
+@click.option("--tdoa-sigma", "difference_sigma", type=float, metavar="M", help="Their noise; 0.1 m by default.")
+@click.option("--tdoa-pairs", "difference_pairs", metavar="NAME", help="ring (the default), star or random.")
+@click.option(
+    "--outliers", "outlier_share", type=float, metavar="SHARE", help="The share that is 0.3 to 3 m off, 0 to 1."
+)
+@click.option(
+    "--anchor-error",
+    "correlated_sigma",
+    type=click.FloatRange(0, 100),
+    metavar="M",
+    help="A slow error of each anchor's signal, which all that is measured with it shares.",
+)
 @anchors_option
 def command(
-    out: Path, anchors_file: Path | None, lever_arm: tuple[float, float, float] | None, aided: bool, **options: Any
+    out: Path,
+    anchors_file: Path | None,
+    lever_arm: tuple[float, float, float] | None,
+    aided: bool,
+    uwb: str,
+    **options: Any,
 ) -> None:
     """Write a simulated recording, as CSV files or as a bag.
 
@@ -65,6 +90,12 @@ def command(
         raise InputError(f"bags are written only as MCAP; give --out {out.with_suffix('.mcap')}, or a folder for CSV")
 
     given = {name: value for name, value in options.items() if value is not None}
+    if uwb != "ranges":
+        given.setdefault("difference_rate", Scenario.range_rate)
+    elif any(name.startswith("difference_") for name in given):
+        raise InputError("the --tdoa options need time differences; add --uwb tdoa or --uwb both")
+    if uwb == "tdoa":
+        given["range_rate"] = 0.0
     if lever_arm:
         given["lever_arms"] = {"0": lever_arm}
     if anchors_file:

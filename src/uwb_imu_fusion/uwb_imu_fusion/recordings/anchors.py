@@ -82,13 +82,9 @@ def check_fit(
     `source` and `survey` say where the two come from, and `place` where a row does. No `unit_cure` means that the
     ranges' unit was stated.
     """
-    if isinstance(anchors, Unsurveyed):
+    if isinstance(anchors, Unsurveyed) or not len(ranges):
         return
-    if not anchors.keys() & set(ranges.anchors):
-        raise InputError(
-            f"{source} has ranges to {', '.join(ranges.anchors[:8])}, but {survey} lists "
-            f"{', '.join(list(anchors)[:8])}; the ids must be spelt alike"
-        )
+    check_ids(ranges.anchors, anchors, f"{source} has ranges to", survey)
     distances = ranges.rows["distance"]
     usable = np.flatnonzero(np.isfinite(distances) & (distances > 0))
     if not len(usable):
@@ -108,6 +104,14 @@ def check_fit(
         raise InputError(
             f"{survey}: neighbouring anchors are {spacing(anchors):.0f} m apart but ranges are under "
             f"{long:.1f} m, so the positions look like centimetres or millimetres; give them in metres"
+        )
+
+
+def check_ids(heard: tuple[str, ...], anchors: Anchors, subject: str, survey: str) -> None:
+    if not anchors.keys() & set(heard):
+        raise InputError(
+            f"{subject} {', '.join(heard[:8])}, but {survey} lists "
+            f"{', '.join(list(anchors)[:8])}; the ids must be spelt alike"
         )
 
 

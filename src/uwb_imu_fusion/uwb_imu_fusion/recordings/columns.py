@@ -27,6 +27,8 @@ SECONDS = _units(
     (1e-9, "ns nsec nanos nanoseconds"),
 )
 METRES = _units((1.0, "m metres meters"), (0.01, "cm"), (0.001, "mm"), (0.3048, "ft feet"))
+LIGHT_SPEED = 299_792_458.0  # m/s
+_FLIGHT = METRES | {unit: LIGHT_SPEED * seconds for unit, seconds in (SECONDS | {"ps": 1e-12}).items()}
 _ACCEL = _units((1.0, "ms2 mss mps2"), (9.80665, "g"), (9.80665e-3, "mg"))
 _RATE = _units((1.0, "rads rads1 radsec radps"), (math.pi / 180, "degs degs1 degsec degps dps"))
 _POWER = _units((1.0, "dbm db"))
@@ -59,6 +61,7 @@ def _stamp(sensors: str = "") -> Column:
 
 
 _STAMP = _stamp()
+_TAG = Column("tag", ("tagid", "tagname"), None, required=False)
 _ANCHOR = Column("anchor", ("anchorid", "anchorname", "id", "name"), None)
 
 IMU_COLUMNS = (
@@ -68,11 +71,19 @@ IMU_COLUMNS = (
 )
 RANGE_COLUMNS = (
     _stamp("uwb range"),
-    Column("tag", ("tagid", "tagname"), None, required=False),
+    _TAG,
     _ANCHOR,
     Column("range", ("distance", "dist", "dis"), METRES),
     Column("rx_power", ("rxrssi", "rssi"), _POWER, required=False),
     Column("fp_power", ("fprssi", "firstpathpower"), _POWER, required=False),
+)
+DIFFERENCE_COLUMNS = (
+    _stamp("tdoa uwb"),
+    _TAG,
+    *(Column(f"anchor_{end}", (f"anchor{end}id", f"anchorid{end}", f"id{end}", end), None) for end in "ab"),
+    Column(
+        "difference", ("tdoa", "tdoameas", "distancedifference", "rangedifference", "distancediff", "diff"), _FLIGHT
+    ),
 )
 ANCHOR_COLUMNS = (_ANCHOR, *_axes("", "pos position p", METRES))
 GEOGRAPHIC_COLUMNS = (Column("longitude", ("lon", "long", "lng"), None), Column("latitude", ("lat",), None))

@@ -39,7 +39,7 @@ def load_recording(
             return read_folder(path, anchors_file or find_file(path.parent, *ANCHOR_FILES), configured_anchors)
         problem = "is not a folder or a bag" if path.exists() else "does not exist"
         raise InputError(
-            f"{path} {problem}; a recording is a folder with imu.csv, ranges.csv and anchors.csv, "
+            f"{path} {problem}; a recording is a folder with imu.csv, ranges.csv or tdoa.csv, and anchors.csv, "
             "one .csv file with the IMU and the ranges, a ROS 2 bag's folder, or a .mcap, .db3 or .bag file"
         )
     from uwb_imu_fusion.recordings.bags.reading import read_bag

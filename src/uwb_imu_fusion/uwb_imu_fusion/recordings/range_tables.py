@@ -11,7 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.recordings.columns import IMU_COLUMNS, METRES, RANGE_COLUMNS, Column, match, name_and_unit
+from uwb_imu_fusion.recordings.columns import (
+    DIFFERENCE_COLUMNS,
+    IMU_COLUMNS,
+    METRES,
+    RANGE_COLUMNS,
+    Column,
+    match,
+    name_and_unit,
+)
 from uwb_imu_fusion.recordings.range_messages import by_number
 from uwb_imu_fusion.recordings.tables import Columns, Table, read_table
 
@@ -39,15 +47,22 @@ def read_ranges(path: Path, anchors: Collection[str], *, sparse: bool) -> Table:
     if _ANCHOR.name not in table.ids:
         _stack(table, anchors)
     elif sparse:
-        values = table.values
-        same = [values[name][1:] == values[name][:-1] for name in (*table.ids, _RANGE.name)]
-        table.take(_fresh(~np.isnan(values[_RANGE.name]), np.all(same, axis=0)))
+        drop_idle_rows(table, _RANGE.name)
     return table
+
+
+def drop_idle_rows(table: Table, measured: str) -> None:
+    """Of a table that several sensors share, keep the rows with a new value in the column `measured`."""
+    values = table.values
+    same = [values[name][1:] == values[name][:-1] for name in (*table.ids, measured)]
+    table.take(_fresh(~np.isnan(values[measured]), np.all(same, axis=0)))
 
 
 def _columns(titles: list[str], anchors: Collection[str]) -> Sequence[Column]:
     if all(any(match(column, title) for title in titles) for column in (_ANCHOR, _RANGE)):
         return RANGE_COLUMNS
+    if all(any(match(column, title) for title in titles) for column in DIFFERENCE_COLUMNS if column.required):
+        titles = [title for title in titles if not any(match(column, title) for column in DIFFERENCE_COLUMNS)]
     own = [
         Column(title, (), METRES, required=False, stated=named[1])
         for title in dict.fromkeys(titles)

@@ -30,6 +30,10 @@ _SUMMARY = re.compile(r"(grand |sub)?totals?|totale|totaal|sum|summe|somme|suma|
 Columns = Sequence[Column] | Callable[[list[str]], Sequence[Column]]  # or what picks them, given a header's titles
 
 
+class EmptyTableError(InputError):
+    """The file has no rows of data."""
+
+
 @dataclass
 class Table:
     path: Path
@@ -80,7 +84,7 @@ def read_table(path: Path, columns: Columns, *, header: bool = True, sparse: boo
     """
     text = read_text(path).rstrip()
     if not text:
-        raise InputError(f"{path} is empty")
+        raise EmptyTableError(f"{path} is empty")
     top = _top(text)
     layout = _find_header(path, top, columns) if header or callable(columns) else _by_position(top, columns)
     layout = layout._replace(sparse=sparse)
@@ -95,7 +99,7 @@ def read_table(path: Path, columns: Columns, *, header: bool = True, sparse: boo
         for (column, _, _), values in zip(layout.fields, cells, strict=True):
             parts[-1].append(_index(values, indices[column.name]) if column.units is None else values.copy())
     if not any(len(part[0]) for part in parts):
-        raise InputError(f"{path} has no rows of data")
+        raise EmptyTableError(f"{path} has no rows of data")
 
     table.lines, *joined = (np.concatenate(pieces) for pieces in zip(*parts, strict=True))
     table.ids = {name: tuple(index) for name, index in indices.items()}

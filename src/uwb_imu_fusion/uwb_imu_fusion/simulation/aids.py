@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 from uwb_imu_fusion.samples import AIDS, AidTables, Array
 from uwb_imu_fusion.simulation.kinematics import UP, true_motion
 from uwb_imu_fusion.simulation.scenario import Scenario
+from uwb_imu_fusion.simulation.signals import ticks
 
 FIRST_READING = 0.003  # s; real readings do not fall on IMU samples
 RATES = {"height": 20.0, "pressure": 25.0, "magnetic": 50.0}  # Hz
@@ -22,7 +23,7 @@ def simulate_aids(scenario: Scenario, seeds: np.random.SeedSequence) -> AidTable
     tables = {}
     for aid, seed in zip(AIDS, seeds.spawn(len(AIDS)), strict=True):
         if aid in scenario.aids:
-            seconds = np.arange(max(1, round(scenario.duration * RATES[aid]))) / RATES[aid] + FIRST_READING
+            seconds = ticks(scenario.duration, RATES[aid]) + FIRST_READING
             values = _SENSORS[aid](scenario, seconds, np.random.default_rng(seed))
             tables[aid] = np.column_stack([scenario.start_stamp + (seconds + scenario.time_offset), values])
     return tables

@@ -14,6 +14,7 @@ from uwb_imu_fusion.settings.estimation import EstimatorSettings, ImuSettings, I
 from uwb_imu_fusion.simulation.flights import FLIGHTS
 
 MAX_SAMPLES = 20_000_000  # of one sensor; the whole flight is held in memory
+PAIRINGS = ("ring", "star", "random")  # each anchor with the one before it, with the first, or with any other
 MAX_LEVER_ARM = 100.0  # m
 HEADING_BY_EYE = 0.1  # rad
 MAX_TIME_OFFSET = 1e8  # s; a ROS stamp ends in 2038
@@ -62,16 +63,22 @@ class Scenario:
     tone_amplitude: float = 0.0  # m/s^2 of rotor vibration on each accelerometer axis
     tone_frequency: float = 80.0  # Hz
 
-    range_rate: float = 50.0  # ranges a second, over all tags and anchors in turn
+    range_rate: float = 50.0  # ranges a second, over all tags and anchors in turn; 0 for time differences alone
     range_sigma: float = 0.05  # m, white
     correlated_sigma: float = 0.0  # m, first-order Gauss-Markov, for each link
     correlation_time: float = 2.0  # s
     range_bias: float = 0.0  # m, common to all anchors
     anchor_biases: Mapping[str, float] = field(default_factory=dict)  # anchor -> m, on top of range_bias
-    outlier_share: float = 0.0  # of ranges that read long
+    outlier_share: float = 0.0  # of ranges that read long, and of time differences that are off either way
     outlier_span: tuple[float, float] = (0.3, 3.0)  # m by which they do
 
     _: KW_ONLY
+    # The slow error and the biases above belong to an anchor's signal, so every difference that uses it shares them.
+    difference_rate: float = 0.0  # time differences a second, over all tags and pairs in turn
+    difference_sigma: float = 0.1  # m, white
+    difference_pairs: str = "ring"  # one of PAIRINGS
+    shared_arrivals: bool = False  # the white error is each arrival's, so two differences that use one share it
+
     aids: tuple[str, ...] = ()  # the optional sensors on board, of samples.AIDS
     floor: float = 0.0  # m, the world's z
     table_tops: tuple[TableTop, ...] = ()
@@ -90,10 +97,11 @@ class Scenario:
             raise InputError(f"there is no flight {self.flight!r}; choose one of {', '.join(FLIGHTS)}")
         if unknown := [aid for aid in self.aids if aid not in AIDS]:
             raise InputError(f"there is no aid {unknown[0]!r}; choose among {', '.join(AIDS)}")
-        for name in ("duration", "pace", "imu_rate", "range_rate", "correlation_time"):
+        for name in ("duration", "pace", "imu_rate", "correlation_time"):
             if not getattr(self, name) > 0:
                 raise InputError(f"a simulation's {name} must be above 0, not {getattr(self, name)}")
-        if self.duration * max(self.imu_rate, self.range_rate) > MAX_SAMPLES:
+        self._check_radio()
+        if self.duration * max(self.imu_rate, self.range_rate, self.difference_rate) > MAX_SAMPLES:
             raise InputError(f"a simulation holds at most {MAX_SAMPLES:,} samples of a sensor; shorten the duration")
         if not abs(self.time_offset) <= MAX_TIME_OFFSET:
             raise InputError(f"a simulation's time offset must be finite, and within {MAX_TIME_OFFSET:g} s")
@@ -101,6 +109,19 @@ class Scenario:
             raise InputError(f"a simulation's lever arm must be finite, and within {MAX_LEVER_ARM:g} m")
         if not self.anchors or not self.lever_arms:
             raise InputError("a simulation needs at least one anchor and one tag")
+
+    def _check_radio(self) -> None:
+        for name in ("range_rate", "difference_rate", "difference_sigma"):
+            if not 0 <= getattr(self, name) < math.inf:
+                raise InputError(f"a simulation's {name} must be finite and not below 0, not {getattr(self, name)}")
+        if not self.range_rate and not self.difference_rate:
+            raise InputError("a simulation's range_rate must be above 0, unless its difference_rate is")
+        if not 0 <= self.outlier_share <= 1:
+            raise InputError(f"a simulation's share of outliers must be from 0 to 1, not {self.outlier_share}")
+        if self.difference_pairs not in PAIRINGS:
+            raise InputError(f"there is no pairing {self.difference_pairs!r}; choose one of {', '.join(PAIRINGS)}")
+        if self.difference_rate and len(self.anchors) < 2:
+            raise InputError("a simulation of time differences needs at least two anchors")
 
     def stated_heading(self) -> InitialHeadingSettings:
         return InitialHeadingSettings(math.remainder(self.heading, math.tau), HEADING_BY_EYE)

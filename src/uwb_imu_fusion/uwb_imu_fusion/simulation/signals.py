@@ -20,6 +20,11 @@ _RISE = Polynomial([0, 0, 0, 10, -15, 6])
 _STEP = Polynomial([0, 0, 0, 0, 35, -84, 70, -20])  # smoother by one order, so that it may be a position itself
 
 
+def ticks(duration: float, rate: float) -> Array:
+    """The moments at which a sensor is read."""
+    return np.arange(max(1, round(duration * rate)), dtype=np.float64) / rate
+
+
 def steady_clock(seconds: Array) -> Array:
     zero = np.zeros_like(seconds)
     return np.array([seconds, zero + 1.0, zero, zero])

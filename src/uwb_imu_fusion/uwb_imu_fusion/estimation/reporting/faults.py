@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from uwb_imu_fusion.estimate import HEARD, Estimate, Phase
-from uwb_imu_fusion.estimation.checks import cross_check, swaps
+from uwb_imu_fusion.estimation.checks import cross_check
 from uwb_imu_fusion.estimation.core.compiled import Record
 from uwb_imu_fusion.estimation.core.run import Reset
 from uwb_imu_fusion.estimation.inertial.imu_signal import MAX_IMU_RATE, Flaw
-from uwb_imu_fusion.estimation.reporting import aids, sensors, site_field
+from uwb_imu_fusion.estimation.reporting import aids, anchors, sensors, site_field
 from uwb_imu_fusion.estimation.reporting.sensors import RECENT
 from uwb_imu_fusion.estimation.timing import intake
 from uwb_imu_fusion.estimation.timing.intake import Drop
 from uwb_imu_fusion.estimation.timing.timeline import MAX_LATENESS, OFFSET_REACH
-from uwb_imu_fusion.settings.estimation import MAX_TAGS
 
 Faults = Iterator[tuple[str, str]]  # a stable key, and the line
 
 PERSISTENT = 20  # samples in a row
 MAX_UNREST = 4.5  # resets in about half a minute
-MAX_NAMED = 8
 
 _RESETS = {
     Reset.REQUEST: "on request",
@@ -71,16 +69,10 @@ def name_faults(engine: Record, estimate: Estimate, finding: str) -> dict[str, s
             *_space(engine),
             *aids.faults(engine, estimate.aids),
             *site_field.faults(engine["line"]),
-            *_anchors(engine, estimate),
-            *_misplaced(state, estimate),
+            *anchors.faults(engine, estimate),
             *_events(engine, state, estimate),
         )
     )
-
-
-def _listed(names: Iterable[str]) -> str:
-    quoted = [repr(name[:40]) for name in names]
-    return ", ".join(quoted[:MAX_NAMED]) + (f" and {len(quoted) - MAX_NAMED} more" if len(quoted) > MAX_NAMED else "")
 
 
 def _clocks(engine: Record, estimate: Estimate) -> Faults:
@@ -194,45 +186,6 @@ def _space(engine: Record) -> Faults:
         )
 
 
-def _anchors(engine: Record, estimate: Estimate) -> Faults:
-    suspects = [name for name, anchor in estimate.anchors.items() if anchor.suspect and anchor.age < RECENT]
-    if suspects and not engine["line"]["state"]["run"]["leaning"]:  # or the fault is not theirs
-        yield (
-            "suspect_anchors",
-            (
-                f"anchors {_listed(suspects)} keep disagreeing with the others and are left out; "
-                "check their ids, their surveyed positions and their line of sight"
-            ),
-        )
-    if mended := swaps.exchanged(engine["line"]["state"]["swaps"]):
-        names = list(estimate.anchors)
-        yield (
-            "swapped_anchors",
-            f"anchors {_listed(names[k] for k in mended)} are swapped, and their ranges are used the right way round; "
-            "put their ids right in the anchors' file",
-        )
-    if strangers := [name for name, anchor in estimate.anchors.items() if anchor.position is None]:
-        yield "unknown_anchors", f"ranges to unknown anchors {_listed(strangers)} are dropped; add them to the anchors"
-    if "range_too_many_tags" in estimate.drops:
-        yield "too_many_tags", f"ranges of more than the limit of {MAX_TAGS} tags are dropped; send only this drone's"
-
-
-def _misplaced(state: Record, estimate: Estimate) -> Faults:
-    names = list(estimate.anchors)
-    suspects = [k for k, anchor in enumerate(estimate.anchors.values()) if anchor.suspect and anchor.age < RECENT]
-    short = [names[k] for k in suspects if state["links"]["anchors"]["probation"][k]]
-    if pair := swaps.finding(state["swaps"]):
-        finding = f"anchors {_listed(names[k] for k in pair)} seem to be swapped"
-    elif len(short) > 1 and not state["run"]["leaning"]:
-        finding = f"anchors {_listed(short)} read shorter than their positions allow, as if swapped"
-    else:
-        return
-    yield (
-        "misplaced_anchors",
-        f"{finding}; in a symmetric layout it may be another pair, and the position a mirror image; check all ids",
-    )
-
-
 def _events(engine: Record, state: Record, estimate: Estimate) -> Faults:
     door = engine["intake"]
     since = door["running_time"] - RECENT
@@ -240,7 +193,9 @@ def _events(engine: Record, state: Record, estimate: Estimate) -> Faults:
         if count and time > since:
             text = _DROPS.get(reason)
             if text is None:
-                names = _listed(name for name, bad in zip(estimate.anchors, door["invalid"], strict=False) if bad)
+                names = anchors.listed(
+                    name for name, bad in zip(estimate.anchors, door["invalid"], strict=False) if bad
+                )
                 text = (
                     f"ranges, to anchors {names}, were not finite, zero, negative or over {intake.MAX_RANGE:g} m; "
                     "check those anchors and the unit"

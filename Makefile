@@ -15,6 +15,7 @@ demo: setup
 	@echo "Report: $(CURDIR)/out/demo/report.html"
 
 setup: $(VENV)/.installed
+	$(BIN)/uwb-imu prepare
 
 test: lint pytest
 
@@ -22,7 +23,7 @@ test: lint pytest
 pytest: setup
 	PYTHONDONTWRITEBYTECODE= ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST $(BIN)/pytest -n $(WORKERS) --dist loadgroup
 
-lint: setup
+lint: $(VENV)/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -26,7 +26,9 @@ def is_worker(config):
 def pytest_xdist_setupnodes():
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin
     # Otherwise each worker would compile the filter for itself.
-    subprocess.run([sys.executable, "-c", "from uwb_imu_fusion.estimation import Estimator; Estimator({})"], check=True)
+    subprocess.run(
+        [sys.executable, "-c", "from uwb_imu_fusion.cli.prepare import load_filter; load_filter()"], check=True
+    )
 
 
 @pytest.hookimpl(tryfirst=True)

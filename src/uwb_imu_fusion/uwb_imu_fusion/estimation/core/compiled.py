@@ -28,10 +28,17 @@ except ImportError:
 else:
     HAVE_NUMBA = True
 
-# Not nnan or ninf: the intake must see both. Kernels allocate nothing, so they need no reference counts.
-_OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "_nrt": False}
+_LINKED_ONCE = HAVE_NUMBA and (0, 61) <= tuple(numba.version_info[:2]) <= (0, 68)  # the releases that were tried
+if _LINKED_ONCE:
+    from uwb_imu_fusion.estimation.core import linking
 
-_COMPILED = (b"@kernel", b"@outline", b"@entry_point", b"record_type(", b"np.dtype(\n")  # marks of a file that matters
+# Not nnan or ninf: the intake must see both. Kernels allocate nothing, so they need no reference counts.
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+KERNELS: list[Callable[..., Any]] = []  # all that have been declared
+
+# Marks of a file that matters to the compiled code.
+_COMPILED = (b"@kernel", b"@outline", b"@entry_point", b"record_type(", b"np.dtype(\n", b"JITCodeLibrary")
 
 
 @functools.cache
@@ -43,25 +50,32 @@ def _source_digest() -> str:
 
 
 def kernel(function: F) -> F:
-    """Compile a function that only other kernels call."""
-    return cast(F, numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)) if HAVE_NUMBA else function
+    """Let other kernels call a function, which is then compiled. Called from Python, it stays plain Python."""
+    if HAVE_NUMBA and not numba.config.DISABLE_JIT:
+        options = _OPTIONS | {"no_cpython_wrapper": True}
+        compiled = linking.fragment(function, options) if _LINKED_ONCE else numba.njit(**options)(function)
+        vars(function).update(_numba_type_=numba.typeof(compiled), compiled=compiled)  # the type holds it only weakly
+    KERNELS.append(function)
+    return function
 
 
-def outline(function: F) -> F:
-    """A kernel that mostly calls large ones. It is pasted into its caller, or all of them would be optimised again."""
-    return cast(F, numba.njit(inline="always", **_OPTIONS)(function)) if HAVE_NUMBA else function
+outline = kernel
 
 
 def entry_point(function: F) -> F:
     """Compile a function that Python calls, and cache it on disk with all that it calls."""
     if not HAVE_NUMBA:
         return function
+    options = _OPTIONS | ({"pipeline_class": linking.EntryCompiler} if _LINKED_ONCE else {})
     # numba checks only the function's own file for changes, so the cache's name stands for all the others.
     function.__qualname__ += f"_{_source_digest()}"
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable folder for the cache
-        return kernel(function)
+        return cast(F, numba.njit(**options)(function))
+    if index := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
+        index._source_stamp = _source_digest()  # older releases go by the file's time, which a rebuild changes
+    return cast(F, compiled)
 
 
 def record_type(**fields: Any) -> np.dtype[Any]:

@@ -2,39 +2,35 @@
 
 from __future__ import annotations
 
-import subprocess
 import sys
 from collections.abc import Callable
-from typing import Any
 
+from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimation import Estimator
+from uwb_imu_fusion.estimation.preparing import cache_folder, watching_compiler
 from uwb_imu_fusion.nodes.framework.children import start_child
 
-FILL_CACHE = "from uwb_imu_fusion.estimation import Estimator; Estimator({})"
+PREPARE = "from uwb_imu_fusion.cli.main import main; main(['prepare'])"
 
 
 class _NotCached(Exception):
     pass
 
 
+def _refuse(_: float) -> None:
+    raise _NotCached
+
+
 def load_estimator(make: Callable[[], Estimator], say: Callable[[str], None]) -> Estimator:
     try:
-        from numba.core import event
-    except ImportError:
+        cache_folder()
+    except InputError as error:  # a child is of no use
+        say(str(error))
         return make()
-
-    class Refusal(event.Listener):  # type: ignore[misc]
-        def on_start(self, started: Any) -> None:
-            if started.data["dispatcher"].stats.cache_path:  # with nowhere to keep them, a child is of no use
-                raise _NotCached
-
-        def on_end(self, _: Any) -> None:
-            pass
-
     try:
-        with event.install_listener("numba:compile", Refusal()):
+        with watching_compiler(_refuse):
             return make()
     except _NotCached:
-        say("compiling the filter; this can take a minute, and later starts reuse the result")
-    start_child([sys.executable, "-c", FILL_CACHE], stderr=subprocess.DEVNULL).wait()
+        say("compiling the filter, which can take minutes; `uwb-imu prepare` does that beforehand")
+    start_child([sys.executable, "-c", PREPARE]).wait()
     return make()  # should the child have failed, this compiles here, and shows why

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +12,7 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import MOTION, Estimate, MagneticField
 from uwb_imu_fusion.estimation.core.compiled import without_attributes
 from uwb_imu_fusion.estimation.core.model import fill_model
+from uwb_imu_fusion.estimation.core.reading import NO_ANCHOR
 from uwb_imu_fusion.estimation.core.state import MAX_ANCHORS
 from uwb_imu_fusion.estimation.reporting import site_field
 from uwb_imu_fusion.estimation.reporting.status import Names, read_estimate
@@ -20,14 +20,15 @@ from uwb_imu_fusion.estimation.reporting.trials import Trials
 from uwb_imu_fusion.estimation.timing import intake
 from uwb_imu_fusion.samples import (
     AIDS,
-    RANGE_ROW,
     AidSample,
     AidTables,
     Anchors,
     Array,
+    DifferenceTable,
     ImuSample,
     Range,
     RangeTable,
+    TimeDifference,
     Vector,
 )
 from uwb_imu_fusion.settings.estimation import MAX_TAGS, EstimatorSettings
@@ -39,11 +40,11 @@ _MOTION_RECORD = np.dtype((np.record, MOTION))
 X_AXIS = (1.0, 0.0, 0.0)
 
 _PLAIN_ENGINE = without_attributes(intake.ENGINE)
-_NO_IMU, _NO_RANGES, _NO_AIDS = np.zeros((0, 7)), np.zeros(0, RANGE_ROW), np.zeros((0, 4))
+_NO_IMU, _NO_RANGES, _NO_AIDS = np.zeros((0, 7)), np.zeros((0, 5)), np.zeros((0, 4))
 
 
 class Estimator:
-    """Fuses IMU samples, ranges and aids. Samples that cannot be used are counted, and never raise."""
+    """Fuses IMU samples, ranges, time differences and aids. Unusable samples are counted, and never raise."""
 
     def __init__(
         self, anchors: Anchors, settings: EstimatorSettings | None = None, *, forward: Vector = X_AXIS
@@ -72,7 +73,7 @@ class Estimator:
         self.reset()
         self.estimate()
         spare = np.zeros(1, intake.ENGINE)  # so that no later call compiles
-        intake.add_range(spare, 0.0, 0, 0, 0.0)
+        intake.add_range(spare, 0.0, 0, 0, NO_ANCHOR, 0.0)
         intake.add_aid(spare, 0.0, 0, 0.0, 0.0, 0.0)
         self._state_heading(settings.initial_heading.yaw, settings.initial_heading.sigma, forward)
 
@@ -116,7 +117,15 @@ class Estimator:
         if anchor is None:
             self._count_stranger(sample.anchor, 1)
         elif (tag := self._tag_index(sample.tag, 1)) >= 0:
-            intake.add_range(self._engines, float(sample.stamp), tag, anchor, float(sample.distance))
+            intake.add_range(self._engines, float(sample.stamp), tag, anchor, NO_ANCHOR, float(sample.distance))
+
+    def add_difference(self, sample: TimeDifference) -> None:
+        """Take a time difference of arrival, up to 0.5 s late and in any order."""
+        a, b = self._names.anchors.get(sample.anchor_a), self._names.anchors.get(sample.anchor_b)
+        if a is None or b is None:
+            self._count_stranger(sample.anchor_b if b is None else sample.anchor_a, 1)
+        elif (tag := self._tag_index(sample.tag, 1)) >= 0:
+            intake.add_range(self._engines, float(sample.stamp), tag, b, a, float(sample.difference))
 
     def add_aid(self, sample: AidSample) -> None:
         """Take a reading of an optional sensor, up to 0.5 s late and in any order."""
@@ -129,21 +138,27 @@ class Estimator:
         self._imu_row[0] = (sample.stamp, *sample.accel, *sample.gyro)
         return (
             self._motion
-            if intake.add_tables(self._engines, self._imu_row, _NO_RANGES, _NO_AIDS, self._motions)
+            if intake.add_tables(self._engines, self._imu_row, _NO_RANGES, 0, _NO_AIDS, self._motions)
             else None
         )
 
-    def add_tables(self, imu: Array, ranges: RangeTable, aids: AidTables | None = None) -> NDArray[np.void]:
+    def add_tables(
+        self, imu: Array, ranges: RangeTable, aids: AidTables | None = None, differences: DifferenceTable | None = None
+    ) -> NDArray[np.void]:
         """Take many samples, merged by stamp and initial time offset. Returns the MOTIONs that single calls would."""
         imu = np.require(imu, np.float64, ["C", "W"]).reshape(-1, 7)
         motions = np.zeros(len(imu) + 1, _MOTION_RECORD)
-        count = intake.add_tables(self._engines, imu, self._renumber(ranges), self._stack(aids), motions)
+        radio = self._renumber(ranges, ("anchor",), "distance")
+        split = len(radio)
+        if differences:
+            radio = np.concatenate([radio, self._renumber(differences, ("anchor_b", "anchor_a"), "difference")])
+        count = intake.add_tables(self._engines, imu, radio, split, self._stack(aids), motions)
         return motions[: min(count, len(imu))].view(MOTION)
 
     def estimate(self) -> Estimate:
         """Every state at the newest IMU stamp, with all ranges so far."""
         motions = np.zeros(1, _MOTION_RECORD)
-        intake.add_tables(self._engines, _NO_IMU, _NO_RANGES, _NO_AIDS, motions)
+        intake.add_tables(self._engines, _NO_IMU, _NO_RANGES, 0, _NO_AIDS, motions)
         self._trials.advance(self._plain_engine)
         return read_estimate(
             self._plain_engine, motions.view(MOTION)[0], self._names, self._trials.finding, self._stored_field
@@ -189,18 +204,21 @@ class Estimator:
         if anchor in self._names.strangers or len(self._names.strangers) < MAX_STRANGERS:
             self._names.strangers[anchor] += count
 
-    def _renumber(self, ranges: RangeTable) -> NDArray[np.void]:
-        """The table's usable rows, with the estimator's numbers for tags and anchors."""
-        rows = ranges.rows.copy()
-        anchors = np.array([self._names.anchors.get(anchor, -1) for anchor in ranges.anchors], int)[rows["anchor"]]
-        if (unknown := anchors < 0).any():
-            for index, count in Counter(rows["anchor"][unknown].tolist()).items():
-                self._count_stranger(ranges.anchors[index], count)
-            rows, anchors = rows[~unknown], anchors[~unknown]
-        rows["anchor"] = anchors
-        tags: Any = [self._names.tags.get(tag, -1) for tag in ranges.tags]
+    def _renumber(self, table: RangeTable | DifferenceTable, ends: tuple[str, ...], length: str) -> Array:
+        """The usable rows as a radio table, with the estimator's numbers for tags and anchors."""
+        rows, numbers = table.rows, np.array([self._names.anchors.get(anchor, -1) for anchor in table.anchors], int)
+        for end in ends:
+            if (unknown := numbers[rows[end]] < 0).any():
+                for index, count in Counter(rows[end][unknown].tolist()).items():
+                    self._count_stranger(table.anchors[index], count)
+                rows = rows[~unknown]
+        tags = [self._names.tags.get(tag, -1) for tag in table.tags]
         if -1 in tags:
             for index, count in Counter(rows["tag"].tolist()).items():
-                tags[index] = self._tag_index(ranges.tags[index], count)
-        rows["tag"] = np.array(tags, int)[rows["tag"]]
-        return rows[rows["tag"] >= 0] if -1 in tags else rows
+                tags[index] = self._tag_index(table.tags[index], count)
+        radio = np.full((len(rows), 5), float(NO_ANCHOR))
+        radio[:, intake.STAMP], radio[:, intake.LENGTH] = rows["stamp"], rows[length]
+        radio[:, intake.TAG] = np.array(tags, int)[rows["tag"]]
+        for column, end in enumerate(ends, intake.ANCHOR):
+            radio[:, column] = numbers[rows[end]]
+        return radio[radio[:, intake.TAG] >= 0] if -1 in tags else radio

@@ -1,5 +1,6 @@
 """All that a reading or an IMU step changes: one record for each part, declared in that part's file."""
 
+from uwb_imu_fusion.estimation.checks.arrivals import ARRIVALS
 from uwb_imu_fusion.estimation.checks.cross_check import CROSS_CHECK
 from uwb_imu_fusion.estimation.checks.shadow import SHADOW
 from uwb_imu_fusion.estimation.checks.smoothing import SMOOTHING
@@ -29,6 +30,7 @@ FILTER = record_type(
     side=SIDE,
     check=CROSS_CHECK,
     swaps=SWAPS,
+    arrivals=ARRIVALS,
     shadow=SHADOW,
     strain=STRAIN,
     smoothing=SMOOTHING,

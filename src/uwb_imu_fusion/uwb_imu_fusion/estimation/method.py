@@ -9,7 +9,18 @@ from uwb_imu_fusion.estimation.core.reading import HEIGHT, MAGNETIC, PRESSURE, R
 from uwb_imu_fusion.estimation.core.run import Reset, keep_time
 from uwb_imu_fusion.estimation.core.state import best_of
 from uwb_imu_fusion.estimation.inertial import propagation
-from uwb_imu_fusion.estimation.sources import aid, height, links, magnetic, pressure, ranging, rest, site_field, space
+from uwb_imu_fusion.estimation.sources import (
+    aid,
+    differences,
+    height,
+    links,
+    magnetic,
+    pressure,
+    ranging,
+    rest,
+    site_field,
+    space,
+)
 from uwb_imu_fusion.estimation.tracking import fixes, heading, leaning, startup
 
 
@@ -21,6 +32,7 @@ def take_imu_step(state: Record, before: Record, step: Record, model: Record, sc
     # Is the filter still right, and can it go on?
     tick = cross_check.follow_imu(state.check, step)
     if tick:
+        differences.review(state, step, cross_check.TICK, model, spheres)
         fixes.take_vote(state, step.stamp - state.run.offset, model, spheres)
         leaning.review(state, step, cross_check.TICK, model)
     if state.run.started and (step.dt == 0.0 or step.flaw):
@@ -59,16 +71,19 @@ def take_imu_step(state: Record, before: Record, step: Record, model: Record, sc
 @outline
 def take_reading(state: Record, reading: Record, step: Record, model: Record, scratch: Record, spheres: Record) -> None:
     """Apply a reading to a filter that stands at `step`, the first IMU step after the reading was taken."""
-    if reading.kind == RANGE:
-        link = links.hear(state, reading, model)
+    if reading.kind >= RANGE:
+        link = links.hear(state, reading, model) if reading.kind == RANGE else differences.hear(state, reading, model)
         if link >= 0:
-            # Without a position to linearise about, the range can only help to find one.
+            # Without a position to linearise about, the reading can only help to find one.
             fixes.find_position(state, reading.stamp, step, model, spheres)
             if not fixes.is_lost(state):
                 heading.split(state)
-                ranging.take(state, state.links.pairs[link], model, scratch)
+                if reading.kind == RANGE:
+                    ranging.take(state, state.links.pairs[link], model, scratch)
+                else:
+                    differences.take(state, model, scratch)
             if state.run.leaning or not fixes.is_lost(state):
-                leaning.take_range(state, state.links.pairs[link], model)
+                leaning.take(state, state.links.pairs[link], model)
     elif fixes.is_lost(state):
         return
     elif reading.kind == HEIGHT and aid.hear(state.height.aid, reading):

@@ -64,6 +64,8 @@ class UwbSettings:
         (), "Initial bias of single anchors, on top of uwb.bias.", unit="m", low=-10, high=10
     )
 
+    difference_sigma: float = parameter(0.1, "White error of a time difference.", unit="m", low=1e-3, high=10.0)
+
     def __post_init__(self) -> None:
         if len(self.bias_anchors) != len(self.anchor_biases):
             raise InputError(

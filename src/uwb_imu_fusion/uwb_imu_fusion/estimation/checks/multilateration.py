@@ -1,4 +1,7 @@
-"""A position from the newest ranges alone, in spite of outliers: the best of all triples, refined."""
+"""A position from the newest ranges alone, in spite of outliers: the best of all triples, refined.
+
+Time differences give a *group* of spheres whose radii are known only up to one common length (`arrivals.py`).
+"""
 
 import math
 
@@ -12,7 +15,35 @@ MIN_TRIANGLE_HEIGHT = 0.1  # m; three anchors nearer than this to one line fix n
 FLAT = 0.15  # m; anchors this near to one plane cannot tell its sides apart
 MIRROR_MARGIN = 0.1  # of one outlier's cost; a fix must beat its mirror image by this to choose the side
 
-SPHERES = record_type(count="i8", anchors=("i8", MAX_LINKS), centres=("f8", (MAX_LINKS, 3)), radii=("f8", MAX_LINKS))
+EARLY = 2.0  # cost of a radius that is short of its group: nothing shortens a path, so that is the rarer outlier
+SUBSETS, SCRAMBLE = 256, 2654435761  # multiples of an odd number run through all subsets of 8, and sample those of more
+FAR = 0.1  # cost of a fix that is as far from the anchors' middle as they are; far off, much fits by chance
+
+SPHERES = record_type(
+    count="i8",
+    groups="i8",
+    anchors=("i8", MAX_LINKS),
+    centres=("f8", (MAX_LINKS, 3)),
+    radii=("f8", MAX_LINKS),
+    group=("i8", MAX_LINKS),  # from 1; 0 for a range
+    errors=("f8", MAX_LINKS),  # from here on, room for intermediate results
+    weights=("f8", MAX_LINKS),
+    equations=("f8", (MAX_LINKS, MAX_LINKS)),
+)
+
+
+@kernel
+def known(spheres: Record) -> int:
+    """How many ranges the spheres are worth."""
+    return int(spheres.count - spheres.groups)
+
+
+@kernel
+def middle_of(spheres: Record) -> Vector:
+    middle = geo.ZERO
+    for i in range(spheres.count):
+        middle = geo.add_scaled(middle, geo.vector(spheres.centres[i]), 1.0 / spheres.count)
+    return middle
 
 
 @kernel
@@ -22,11 +53,38 @@ def robust_cost(residual: float) -> float:
 
 
 @kernel
-def misfit(spheres: Record, point: Vector) -> float:
-    total = 0.0
+def _cost(error: float, group: int) -> float:
+    return robust_cost(error) * (EARLY if group and error < 0.0 else 1.0)
+
+
+@kernel
+def level(spheres: Record) -> float:
+    """Take off each group's errors the common length that most of them agree on. Returns the cost of what is left."""
+    errors, total = spheres.errors, 0.0
+    for group in range(1, spheres.groups + 1):
+        common, least = 0.0, math.inf
+        for j in range(spheres.count):
+            cost = shift = weights = 0.0
+            for i in range(spheres.count if spheres.group[j] == group else 0):
+                if spheres.group[i] == group:
+                    error = errors[i] - errors[j]
+                    weight = (1.0 - robust_cost(error)) ** 2
+                    cost, shift, weights = cost + _cost(error, group), shift + weight * error, weights + weight
+            if weights and cost < least:
+                common, least = errors[j] + shift / weights, cost
+        for i in range(spheres.count):
+            errors[i] -= common * (spheres.group[i] == group)
     for i in range(spheres.count):
-        total += robust_cost(geo.norm(geo.subtract(point, geo.vector(spheres.centres[i]))) - spheres.radii[i])
+        total += _cost(errors[i], spheres.group[i])
     return total
+
+
+@kernel
+def misfit(spheres: Record, point: Vector) -> float:
+    """Leaves each sphere's miss in `errors`."""
+    for i in range(spheres.count):
+        spheres.errors[i] = spheres.radii[i] - geo.norm(geo.subtract(point, geo.vector(spheres.centres[i])))
+    return level(spheres)
 
 
 @kernel
@@ -46,40 +104,81 @@ def _intersect(spheres: Record, i: int, j: int, k: int) -> tuple[Vector, Vector]
 
 
 @kernel
-def refine(spheres: Record, point: Vector, steps: int) -> Vector:
-    """Damped Gauss-Newton steps on the robust cost."""
-    for _ in range(steps):
-        x, y, z = geo.scale(geo.AXES[0], 0.05), geo.scale(geo.AXES[1], 0.05), geo.scale(geo.AXES[2], 0.05)
-        gradient = geo.ZERO
+def _linearise(spheres: Record, point: Vector, damping: float, robust: bool) -> tuple[geo.Matrix, Vector]:
+    """The normal equations for a step from `point`, with each group's common length eliminated.
+
+    The weights are the `robust` ones, or else those that the spheres hold.
+    """
+    x, y, z = geo.scale(geo.AXES[0], damping), geo.scale(geo.AXES[1], damping), geo.scale(geo.AXES[2], damping)
+    gradient = geo.ZERO
+    if robust and spheres.groups:
+        misfit(spheres, point)
+    for group in range(spheres.groups + 1):
+        sights, errors, weights = geo.ZERO, 0.0, 0.0
         for i in range(spheres.count):
+            if spheres.group[i] != group:
+                continue
             line = geo.subtract(point, geo.vector(spheres.centres[i]))
             sight, error = geo.scale(line, 1.0 / max(geo.norm(line), 1e-6)), spheres.radii[i] - geo.norm(line)
-            weighted = geo.scale(sight, 1.0 / (1.0 + (error / AGREEMENT) ** 2) ** 2)
+            miss = spheres.errors[i] if group else error
+            weight = 1.0 / (1.0 + (miss / AGREEMENT) ** 2) ** 2 if robust else spheres.weights[i]
+            weighted = geo.scale(sight, weight)
             x = geo.add_scaled(x, weighted, sight[0])
             y = geo.add_scaled(y, weighted, sight[1])
             z = geo.add_scaled(z, weighted, sight[2])
             gradient = geo.add_scaled(gradient, weighted, error)
-        point = geo.add(point, geo.solve((x, y, z), gradient))
+            sights, errors, weights = geo.add(sights, weighted), errors + weight * error, weights + weight
+        if group and weights:
+            mean = geo.scale(sights, -1.0 / weights)
+            x = geo.add_scaled(x, mean, sights[0])
+            y = geo.add_scaled(y, mean, sights[1])
+            z = geo.add_scaled(z, mean, sights[2])
+            gradient = geo.add_scaled(gradient, mean, errors)
+    return (x, y, z), gradient
+
+
+@kernel
+def _choose(spheres: Record, subset: int) -> bool:
+    """Give weight to the spheres whose bits are set; returns whether they may fix a point."""
+    chosen = 0
+    for i in range(spheres.count):
+        spheres.weights[i] = subset >> i & 1
+        chosen += subset >> i & 1
+    return chosen > 3
+
+
+@kernel
+def refine(spheres: Record, point: Vector, steps: int) -> Vector:
+    """Damped Gauss-Newton steps on the robust cost."""
+    for _ in range(steps):
+        normal, gradient = _linearise(spheres, point, 0.01 if spheres.groups else 0.05, True)
+        point = geo.add(point, geo.solve(normal, gradient))
     return point
 
 
 @kernel
-def height_dilution(spheres: Record, point: Vector) -> float:
-    """The sigma of a fix's height, in units of one range's."""
-    x, y, z = geo.scale(geo.AXES[0], 1e-6), geo.scale(geo.AXES[1], 1e-6), geo.scale(geo.AXES[2], 1e-6)
-    for i in range(spheres.count):
-        line = geo.subtract(point, geo.vector(spheres.centres[i]))
-        row = geo.scale(line, 1.0 / max(geo.dot(line, line), 1e-6))
-        x, y, z = geo.add_scaled(x, row, line[0]), geo.add_scaled(y, row, line[1]), geo.add_scaled(z, row, line[2])
-    return math.sqrt(abs(geo.solve((x, y, z), geo.UP)[2]))
+def _fit(spheres: Record, point: Vector) -> Vector:
+    """Least squares on the chosen spheres."""
+    for _ in range(5):
+        normal, gradient = _linearise(spheres, point, 0.01, False)
+        point = geo.add(point, geo.solve(normal, gradient))
+    return point
+
+
+@kernel
+def dilution(spheres: Record, point: Vector, direction: Vector) -> float:
+    """The sigma of a fix along a unit vector, in units of one range's."""
+    _choose(spheres, -1)
+    return math.sqrt(abs(geo.dot(direction, geo.solve(_linearise(spheres, point, 1e-6, False)[0], direction))))
 
 
 @kernel
 def solve_linear(spheres: Record, near: Vector) -> Vector:
     """Least squares on the squared ranges: quick, but not robust. Across a plane of anchors it stays at `near`."""
-    middle = geo.ZERO
-    for i in range(spheres.count):
-        middle = geo.add_scaled(middle, geo.vector(spheres.centres[i]), 1.0 / spheres.count)
+    if spheres.groups:
+        _choose(spheres, -1)
+        return _fit(spheres, near)
+    middle = middle_of(spheres)
     x, y, z = geo.scale(geo.AXES[0], FLAT), geo.scale(geo.AXES[1], FLAT), geo.scale(geo.AXES[2], FLAT)
     gradient = geo.ZERO
     for i in range(spheres.count):
@@ -91,21 +190,50 @@ def solve_linear(spheres: Record, near: Vector) -> Vector:
 
 
 @kernel
-def locate(spheres: Record, hint: Vector) -> tuple[Vector, float]:
-    """The position and its misfit, which is infinite if there is none. Of two mirror images, that nearer the hint."""
-    best, cost, middle, offset = geo.ZERO, math.inf, geo.ZERO, geo.ZERO
+def _best_triple(spheres: Record) -> tuple[Vector, Vector]:
+    """The intersection that fits best, and its mirror image; NaN if there is none."""
+    best, cost, mirror = (math.nan, math.nan, math.nan), math.inf, geo.ZERO
     for i in range(spheres.count):
         for j in range(i):
             for k in range(j):
                 foot, height = _intersect(spheres, i, j, k)
+                if spheres.groups and not math.isnan(foot[0]):  # the centres are off one line
+                    return foot, foot
                 for side in (1.0, -1.0):
                     point = geo.add_scaled(foot, height, side)
                     trial = misfit(spheres, point)
                     if trial < cost:
-                        best, cost, middle, offset = point, trial, foot, geo.scale(height, side)
-    if cost == math.inf:
-        return best, cost
-    best, mirror = refine(spheres, best, 20), refine(spheres, geo.subtract(middle, offset), 20)
+                        best, cost, mirror = point, trial, geo.add_scaled(foot, height, -side)
+    return best, mirror
+
+
+@kernel
+def _best_subset(spheres: Record) -> tuple[Vector, Vector]:
+    """Likewise for groups, which have no such intersections: the best of the fits to many subsets."""
+    middle, normal, spread = middle_of(spheres), common_plane(spheres), 0.0
+    start = geo.add(middle, normal)  # no step leads out of a plane of anchors
+    for i in range(spheres.count):
+        spread += geo.norm(geo.subtract(geo.vector(spheres.centres[i]), middle)) / spheres.count
+    best, cost = start, math.inf
+    for k in range(SUBSETS):
+        if _choose(spheres, ~(k * SCRAMBLE)):
+            point = _fit(spheres, start)
+            trial = misfit(spheres, point) + FAR * (geo.norm(geo.subtract(point, middle)) / spread) ** 2
+            if trial < cost:
+                best, cost = point, trial
+    normal = normal if geo.norm(normal) else geo.UP
+    return best, geo.add_scaled(best, normal, 2.0 * geo.dot(normal, geo.subtract(middle, best)))
+
+
+@kernel
+def locate(spheres: Record, hint: Vector) -> tuple[Vector, float]:
+    """The position and its misfit, which is infinite if there is none. Of two mirror images, that nearer the hint."""
+    best, mirror = _best_triple(spheres)
+    if math.isnan(best[0]) or known(spheres) < 3:
+        return geo.ZERO, math.inf
+    if spheres.groups:
+        best, mirror = _best_subset(spheres)
+    best, mirror = refine(spheres, best, 20), refine(spheres, mirror, 20)
     nearer = geo.norm(geo.subtract(mirror, hint)) < geo.norm(geo.subtract(best, hint))
     if misfit(spheres, mirror) < misfit(spheres, best) + (MIRROR_MARGIN if nearer else -MIRROR_MARGIN):
         best = mirror
@@ -125,9 +253,7 @@ def _misfit_if_shortened(spheres: Record, excess: float, near: Vector) -> float:
 @kernel
 def common_excess(spheres: Record, hint: Vector) -> tuple[float, float]:
     """The length that, taken off every range, makes them fit one position best; and their misfit then."""
-    middle, best, cost = geo.ZERO, 0.0, math.inf
-    for i in range(spheres.count):
-        middle = geo.add_scaled(middle, geo.vector(spheres.centres[i]), 1.0 / spheres.count)
+    middle, best, cost = middle_of(spheres), 0.0, math.inf
     for i in range(spheres.count):  # what it would be for a drone in the middle, and it is no more elsewhere
         best += (spheres.radii[i] - geo.norm(geo.subtract(middle, geo.vector(spheres.centres[i])))) / spheres.count
     near = (middle[0], middle[1], min(max(hint[2], middle[2] - 2.0), middle[2] + 2.0))

@@ -81,26 +81,37 @@ def _predict(shadow: Record, dt: float) -> None:
 
 
 @kernel
-def take(shadow: Record, stamp: float, anchor: Vector, distance: float, noise: float, residual: float) -> None:
-    """Take a range without its common bias. `residual` is the main filter's."""
+def sight_from(shadow: Record, stamp: float, anchor: Vector) -> tuple[Vector, float]:
+    """The unit vector from an anchor at `stamp`, and the distance."""
+    line = geo.subtract(
+        geo.add_scaled(geo.vector(shadow.x), geo.read(shadow.x, 3), max(stamp - shadow.stamp, 0.0)), anchor
+    )
+    length = max(geo.norm(line), 1e-6)
+    return geo.scale(line, 1.0 / length), length
+
+
+@kernel
+def take(
+    shadow: Record, stamp: float, sight: Vector, innovation: float, noise: float, residual: float, timed: float
+) -> None:
+    """Take a range without its common bias, or a `timed` difference of two. `residual` is the main filter's."""
     dt, p, gain = max(stamp - shadow.stamp, 0.0), shadow.covariance, shadow.gain
     if dt > 0.0:
         _predict(shadow, dt)
         shadow.stamp = stamp
-    line = geo.subtract(geo.vector(shadow.x), anchor)
-    length = max(geo.norm(line), 1e-6)
-    sight, innovation = geo.scale(line, 1.0 / length), distance - length
     for i in range(6):
         gain[i] = geo.dot(geo.vector(p[i]), sight)
     variance = geo.dot(geo.vector(gain), sight) + noise
     fit = math.exp(-0.5 * innovation * innovation / variance)
-    weight = fit / (fit + ODDS + LONG_ODDS * (innovation > 0.0))
+    weight = fit / (fit + ODDS + LONG_ODDS * (innovation > 0.0 or timed > 0.0))
     for i in range(6):
         shadow.x[i] += weight * innovation / variance * gain[i]
         for j in range(6):
             p[i, j] -= weight / variance * (gain[i] * gain[j])
     if weight > 0.5:
         shadow.last_used = stamp
+    if timed:
+        innovation, residual = timed * innovation, timed * residual
     # Whatever the rate, an average spans several anchors.
     quick, cost = min(share(max(dt, 0.005), QUICK), 0.15), robust_cost(innovation)
     shadow.misfit += quick * (cost - shadow.misfit)

@@ -8,7 +8,7 @@ a swap for a while, so each pair also keeps the evidence against it.
 from __future__ import annotations
 
 from uwb_imu_fusion.estimation.checks.cross_check import TICK
-from uwb_imu_fusion.estimation.checks.multilateration import misfit, refine, solve_linear
+from uwb_imu_fusion.estimation.checks.multilateration import known, misfit, refine, solve_linear
 from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
 from uwb_imu_fusion.samples import Vector
 
@@ -60,7 +60,7 @@ def forget(swaps: Record) -> None:
 def weigh(swaps: Record, spheres: Record, position: Vector, cost: float) -> None:
     """Try every swap against a fix and its misfit."""
     swaps.best = swaps.second = 0.0
-    if not (MIN_ANCHORS <= spheres.count <= MAX_ANCHORS and cost <= spheres.count):
+    if not (MIN_ANCHORS <= known(spheres) <= MAX_ANCHORS and cost <= spheres.count):
         return
     for i in range(spheres.count):
         _admit(swaps, spheres.anchors[i])

@@ -131,7 +131,7 @@ def _anchors(engine: Record, names: Names, x: list[float], sigmas: list[float], 
         if idle and (idle.used, idle.rejected) == (used, rejected):
             statuses[name] = idle
             continue
-        (*_, residual, _, _, suspect), _, bias, bias_variance = healths[index].item()
+        (*_, residual, _, _, suspect), _, _, bias, bias_variance = healths[index].item()
         sigma = math.sqrt(max(bias_variance, 0.0))
         if states := biases.get(index):  # one for each tag that hears the anchor
             bias, sigma = sum([x[i] for i in states]) / len(states), max([sigmas[i] for i in states])
@@ -147,5 +147,7 @@ def _anchors(engine: Record, names: Names, x: list[float], sigmas: list[float], 
 def _drops(engine: Record, names: Names) -> dict[str, int]:
     anchors = engine["line"]["state"]["links"]["anchors"]["status"][: len(names.anchors)]
     drops = {reason.name.lower(): count for reason, count in zip(Drop, engine["intake"]["drops"].tolist(), strict=True)}
-    drops |= {"range_outlier": int(anchors["outliers"].sum()), "range_repeated": int(anchors["repeats"].sum())}
+    for field, reason in (("outliers", "outlier"), ("repeats", "repeated")):
+        timed = int(engine["line"]["state"]["arrivals"][field])  # each of these counts for two anchors
+        drops |= {f"range_{reason}": int(anchors[field].sum()) - 2 * timed, f"difference_{reason}": timed}
     return {reason: count for reason, count in (drops | names.drops).items() if count}

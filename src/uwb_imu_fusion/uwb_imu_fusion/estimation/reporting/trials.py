@@ -13,7 +13,7 @@ from uwb_imu_fusion.estimation.core.compiled import Record, without_attributes
 from uwb_imu_fusion.estimation.core.reading import RANGE
 from uwb_imu_fusion.estimation.timing import intake
 from uwb_imu_fusion.estimation.timing.timeline import CAPACITY
-from uwb_imu_fusion.samples import IMU_ACCEL, IMU_GYRO, RANGE_ROW, Array
+from uwb_imu_fusion.samples import IMU_ACCEL, IMU_GYRO, Array
 
 WINDOW, SETTLING = 8.0, 3.0  # s that are tried, of which the first are not scored
 PAUSE = 10.0  # s before a search that found nothing is repeated
@@ -73,7 +73,7 @@ class Trials:
         )
 
 
-def _last_seconds(line: Record) -> tuple[Array, NDArray[np.void]]:
+def _last_seconds(line: Record) -> tuple[Array, Array]:
     def newest(ring: str, count: int) -> NDArray[np.void]:
         places: NDArray[np.intp] = np.arange(max(count - CAPACITY + 1, 0), count) % CAPACITY
         stamps = line[ring]["stamp"][places]
@@ -85,23 +85,20 @@ def _last_seconds(line: Record) -> tuple[Array, NDArray[np.void]]:
     imu = np.column_stack([steps["stamp"], steps["accel"], steps["gyro"]])
     group = max(1, round(len(imu) / (WINDOW * RATE)))
     imu = imu[: len(imu) // group * group].reshape(-1, group, 7).mean(axis=1)
-    readings = readings[readings["kind"] == RANGE]
+    readings = readings[readings["kind"] >= RANGE]
     if len(readings) > MAX_RANGES:  # at random, since a stride could leave out an anchor
         readings = readings[np.sort(np.random.default_rng(0).choice(len(readings), MAX_RANGES, replace=False))]
-    ranges = np.zeros(len(readings), RANGE_ROW)
-    for name in ("stamp", "tag", "anchor"):
-        ranges[name] = readings[name]
-    ranges["distance"] = readings["values"][:, 0]
-    return imu, ranges
+    columns = [readings[name] for name in ("stamp", "tag", "anchor", "other")]
+    return imu, np.column_stack([*columns, readings["values"][:, 0]])
 
 
-def _misfit(engines: NDArray[np.void], imu: Array, ranges: NDArray[np.void]) -> float:
+def _misfit(engines: NDArray[np.void], imu: Array, ranges: Array) -> float:
     """How badly a fresh filter predicts the ranges once it has settled; infinite if it does not run."""
     intake.restart(engines)
     state, settled = engines[0].line.state, imu[0, 0] + SETTLING
-    early, early_ranges = imu[:, 0] < settled, ranges["stamp"] + engines[0].line.model.time_offset < settled
+    early, early_ranges = imu[:, 0] < settled, ranges[:, intake.STAMP] + engines[0].line.model.time_offset < settled
     motions = np.zeros(len(imu) + 1, np.dtype((np.record, MOTION)))
-    intake.add_tables(engines, imu[early], ranges[early_ranges], np.zeros((0, 4)), motions)
+    intake.add_tables(engines, imu[early], ranges[early_ranges], 0, np.zeros((0, 4)), motions)
     state.links.misfit = 0.0
-    count = intake.add_tables(engines, imu[~early], ranges[~early_ranges], np.zeros((0, 4)), motions)
+    count = intake.add_tables(engines, imu[~early], ranges[~early_ranges], 0, np.zeros((0, 4)), motions)
     return float(state.links.misfit) if count > 0.9 * (~early).sum() else np.inf

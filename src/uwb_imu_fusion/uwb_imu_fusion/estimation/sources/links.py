@@ -3,9 +3,11 @@
 import math
 
 from uwb_imu_fusion.estimation.checks import smoothing, swaps
+from uwb_imu_fusion.estimation.checks.arrivals import RESIDUAL
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.reading import DIFFERENCE
 from uwb_imu_fusion.estimation.core.state import (
     LEVER_ARM,
     LINK_BIAS,
@@ -38,12 +40,14 @@ SUSPECTED, CLEARED = 0.7, 0.15  # recent shares of ranges beyond the first
 LINK = record_type(
     tag="i8",
     anchor="i8",
+    timed="?",  # it serves time differences, whose errors are not those of the pair's ranges
     state="i8",  # index of its error states
     stamp="f8",  # UWB clock, of the newest range
     interval="f8",  # s since the range before
     distance="f8",
     odometer="f8",  # LINKS.odometer when its drift was last carried forward
     roughness="f8",  # m^2: how much its ranges scatter
+    excess="f8",  # m^2: how far a timed link has lately missed the others
     outlier_share="f8",
     blockage="f8",  # the share of its last few ranges that were far too long
     ranges="i8",  # so far
@@ -55,6 +59,7 @@ LINK = record_type(
 
 ANCHOR = record_type(
     status=update.STATUS,
+    ranged="f8",  # UWB clock, of its newest range
     probation="f8",  # s for which it must agree before it is believed again
     bias="f8",  # kept here while it is out of view
     bias_variance="f8",
@@ -86,12 +91,13 @@ def _admit_tag(state: Record, tag: int, model: Record) -> None:
 
 
 @kernel
-def _find_link(state: Record, sample: Record, anchor: int, model: Record) -> int:
-    """A range's link, by number. When all are taken, the last serves every further pair, without error states."""
-    oldest = 0
+def find(state: Record, sample: Record, anchor: int, model: Record) -> int:
+    """A reading's link, by number. When all are taken, the last serves every further pair, without error states."""
+    _admit_tag(state, sample.tag, model)
+    oldest, timed = 0, sample.kind == DIFFERENCE
     for i in range(state.links.count):
         link = state.links.pairs[i]
-        if link.anchor == anchor and link.tag == sample.tag:
+        if link.anchor == anchor and link.tag == sample.tag and link.timed == timed:
             return i
         if link.stamp < state.links.pairs[oldest].stamp:
             oldest = i
@@ -104,12 +110,17 @@ def _find_link(state: Record, sample: Record, anchor: int, model: Record) -> int
         link = state.links.pairs[oldest]
         link.state = grow(state.bank, LINK_STATES) if state.links.count < MAX_LINKS else 0
     link.tag, link.anchor, link.odometer = sample.tag, anchor, state.links.odometer
-    link.blockage, link.creep, link.ranges = 0.0, 0.0, 0
+    link.timed, link.excess, link.blockage, link.creep, link.ranges = timed, 0.0, 0.0, 0.0, 0
     link.stamp, link.distance, link.outlier_share, link.roughness = sample.stamp, 0.0, 0.0, FIRST_SCATTER**2
     if link.state:
         health = state.links.anchors[link.anchor]
         for k in range(state.bank.count):
-            kalman.reset_state(state.bank.members[k], link.state + LINK_BIAS, health.bias, health.bias_variance)
+            kalman.reset_state(
+                state.bank.members[k],
+                link.state + LINK_BIAS,
+                health.bias,
+                health.bias_variance + timed * model.tune[12] ** 2,
+            )
             kalman.reset_state(state.bank.members[k], link.state + LINK_DRIFT, 0.0, model.drift_variance)
     return oldest
 
@@ -117,9 +128,8 @@ def _find_link(state: Record, sample: Record, anchor: int, model: Record) -> int
 @kernel
 def hear(state: Record, reading: Record, model: Record) -> int:
     """Note a range on its link. Returns the link's number, or -1 for a repeat, which has measured nothing."""
-    _admit_tag(state, reading.tag, model)
     anchor = swaps.true_anchor(state.swaps, reading.anchor)
-    number = _find_link(state, reading, anchor, model)
+    number = find(state, reading, anchor, model)
     link, status = state.links.pairs[number], state.links.anchors[anchor].status
     if reading.values[0] == link.distance:
         status.repeats += 1
@@ -134,7 +144,7 @@ def hear(state: Record, reading: Record, model: Record) -> int:
     link.recent += min(link.distance - link.recent, MAX_SCATTER) / RECENT_RANGES
     if link.ranges <= FIRST_RANGES:
         link.first = min(link.first, link.distance)
-    link.stamp = status.stamp = reading.stamp
+    link.stamp = status.stamp = state.links.anchors[anchor].ranged = reading.stamp
     return number
 
 
@@ -164,7 +174,7 @@ def count_travel(links: Record, nominal: Record, dt: float) -> None:
 @kernel
 def age_drift(state: Record, link: Record, model: Record) -> None:
     """Let the link's slowly varying error forget as much as the travel since its last range asks."""
-    if link.state and model.drift_variance > 0.0:
+    if link.state and (model.drift_variance > 0.0 or link.timed):
         factor = math.exp(link.odometer - state.links.odometer)
         variance = model.drift_variance + DRIFT_PER_SCATTER * link.roughness
         for k in range(state.bank.count):
@@ -190,7 +200,13 @@ def judge(state: Record, link: Record, outcome: Outcome, residual: float, spread
     if update.count(status, outcome, residual):
         state.links.last_used = state.run.stamp
     state.links.misfit += min(abs(outcome.innovation), 1.0) * dt
-    miss, limit = residual - health.bias, SUSPECT_RESIDUAL + spread
+    judge_anchor(state, health, residual, spread, dt)
+
+
+@kernel
+def judge_anchor(state: Record, health: Record, residual: float, spread: float, dt: float) -> None:
+    """Suspect an anchor that keeps missing, and clear one that agrees again. The residual stands for `dt` seconds."""
+    status, miss, limit = health.status, residual - health.bias, SUSPECT_RESIDUAL + spread
     status.disagreement += share(dt, SUSPECT_MEMORY) * ((abs(miss) > limit) - status.disagreement)
     # No obstacle shortens a range. That anchor is misplaced, and agrees only where the drone happens to be.
     if status.suspect and miss < -limit and not state.fixes.outvoted:
@@ -226,9 +242,17 @@ def judge_afresh(state: Record, position: Vector, accuse: bool, model: Record) -
         link.blockage = 0.0
         link.outlier_share, link.roughness, health.status.residual = 0.0, FIRST_SCATTER**2, 0.0
         miss = link.distance - geo.norm(geo.subtract(position, geo.vector(model.anchors[link.anchor])))
-        if accuse and abs(miss) > ACCUSING_RESIDUAL:
+        if accuse and link.distance and abs(miss) > ACCUSING_RESIDUAL:
             health.status.disagreement, health.status.suspect, accused = SUSPECTED, True, True
+        variance = model.drift_variance
+        if link.timed and variance > 0.0:  # its next judgement is a while away
+            link.excess = miss * miss if link.distance else 0.0
+            link.roughness = model.tune[21] ** 2 + link.excess
+            variance += DRIFT_PER_SCATTER * link.roughness
         if link.state:
             for k in range(state.bank.count):
-                kalman.reset_state(state.bank.members[k], link.state + LINK_DRIFT, 0.0, model.drift_variance)
+                kalman.reset_state(state.bank.members[k], link.state + LINK_DRIFT, 0.0, variance)
+    for i in range(len(state.arrivals.recent)):
+        state.arrivals.recent[i].values[RESIDUAL] = 0.0
+    state.arrivals.misfit, state.arrivals.scatter = 0.0, max(state.arrivals.scatter, model.tune[21] ** 2)
     return accused

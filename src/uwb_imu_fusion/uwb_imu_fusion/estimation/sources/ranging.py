@@ -54,6 +54,12 @@ def predict(nominal: Record, anchor: Vector, lever_index: int, ahead: float, row
 
 
 @kernel
+def curvature(h: Record, distance: float) -> float:
+    """The variance that a sphere's curvature adds. It matters when the position is vague or the anchor near."""
+    return 0.5 * (kalman.trace(h, ANTENNA) / max(distance, 0.5)) ** 2
+
+
+@kernel
 def _update(
     h: Record, state: Record, link: Record, believe: bool, model: Record, scratch: Record
 ) -> tuple[Outcome, float]:
@@ -64,8 +70,7 @@ def _update(
     distance = predict(h.nominal, geo.vector(model.anchors[link.anchor]), state.bank.lever_arms[link.tag], ahead, row)
     innovation = residual = link.distance - distance - x[RANGE_BIAS]
     row[RANGE_BIAS] = 1.0
-    # The sphere's curvature matters when the position is vague or the anchor near.
-    noise = model.range_variance + 0.5 * (kalman.trace(h, ANTENNA) / max(distance, 0.5)) ** 2
+    noise = model.range_variance + curvature(h, distance)
     if link.state:
         row[link.state + LINK_BIAS] = row[link.state + LINK_DRIFT] = 1.0
         innovation -= x[link.state + LINK_BIAS] + x[link.state + LINK_DRIFT]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core.compiled import Record, entry_point, kernel, record_type
-from uwb_imu_fusion.estimation.core.reading import HEIGHT, PRESSURE, RANGE
+from uwb_imu_fusion.estimation.core.reading import DIFFERENCE, HEIGHT, NO_ANCHOR, PRESSURE, RANGE
 from uwb_imu_fusion.estimation.core.run import Reset
 from uwb_imu_fusion.estimation.core.state import MAX_ANCHORS
 from uwb_imu_fusion.estimation.inertial import imu_signal
@@ -31,6 +31,9 @@ JUMP = 0.5  # s; a longer step of the IMU's clock, either way, counts once the n
 CONFIRMATIONS = 3
 GAP, MAX_GAP = 0.13, 2.0  # s; a gap is bridged up to the second, and beyond it the filter starts again
 GAP_ACCEL, GAP_RATE = 1.0, 0.2  # m/s^2 and rad/s that a calm drone may do unseen
+
+# Columns of a radio table, which holds ranges and time differences.
+STAMP, TAG, ANCHOR, OTHER, LENGTH = range(5)
 
 
 class Refusal(IntEnum):
@@ -129,7 +132,9 @@ def _start_stream(engine: Record, stamp: float, accel: Vector, gyro: Vector) -> 
     for index in range(first, last):
         queued = line.readings[index % CAPACITY]
         if 0.0 <= queued.stamp + line.model.time_offset - stamp <= MAX_LEAD:
-            timeline.queue(line, queued.stamp, queued.kind, queued.tag, queued.anchor, geo.vector(queued.values))
+            timeline.queue(
+                line, queued.stamp, queued.kind, queued.tag, queued.anchor, queued.other, geo.vector(queued.values)
+            )
 
 
 @kernel
@@ -173,13 +178,17 @@ def _take_imu(engine: Record, stamp: float, accel: Vector, gyro: Vector) -> bool
 
 
 @kernel
-def _take_range(engine: Record, stamp: float, tag: int, anchor: int, distance: float) -> None:
+def _take_range(engine: Record, stamp: float, tag: int, anchor: int, other: int, length: float) -> None:
+    """Take a range, or a time difference if there is an `other` anchor."""
+    kind = RANGE if other == NO_ANCHOR else DIFFERENCE
     intake, line, state = engine.intake, engine.line, engine.line.state
     lead = stamp + line.model.time_offset - timeline.newest_step(line).stamp if intake.streaming else 0.0
     if not intake.streaming and line.reading_count - state.next_reading >= MAX_RANGE_RATE:
         state.next_reading += 1  # only the newest can be of use when the IMU comes
         line.first_reading = state.next_reading
-    if not (abs(stamp) < MAX_STAMP**2 and 0.0 < distance < MAX_RANGE):
+    if not (
+        abs(stamp) < MAX_STAMP**2 and (0.0 if kind == RANGE else -MAX_RANGE) < length < MAX_RANGE and anchor != other
+    ):
         reason, intake.invalid[anchor] = Drop.RANGE_INVALID, 1
     elif not -timeline.horizon(line.model) <= lead <= MAX_LEAD:
         reason = Drop.RANGE_LATE if lead < 0.0 else Drop.RANGE_FUTURE
@@ -188,7 +197,7 @@ def _take_range(engine: Record, stamp: float, tag: int, anchor: int, distance: f
         return
     elif (intake.streaming and intake.range_budget < 1.0) or line.reading_count - state.next_reading >= CAPACITY - 2:
         reason = Drop.RANGE_OVERFLOW
-    elif not timeline.queue(line, stamp, RANGE, tag, anchor, (distance, 0.0, 0.0)):
+    elif not timeline.queue(line, stamp, kind, tag, anchor, other, (length, 0.0, 0.0)):
         reason = Drop.RANGE_LATE
     else:
         intake.range_misses, intake.range_budget = 0, intake.range_budget - 1.0
@@ -218,7 +227,7 @@ def _take_aid(engine: Record, stamp: float, kind: int, values: Vector) -> None:
     if refusal == Refusal.NONE and intake.streaming:
         room = line.reading_count - line.state.next_reading < CAPACITY // 2  # the rest is the ranges'
         timely = room and abs(lead) <= MAX_LATENESS
-        if not (timely and timeline.queue(line, stamp - line.model.time_offset, kind, 0, 0, values)):
+        if not (timely and timeline.queue(line, stamp - line.model.time_offset, kind, 0, 0, NO_ANCHOR, values)):
             refusal = Refusal.STAMP
     intake.aid_stamps[kind], intake.aid_refusals[kind] = intake.running_time, refusal.value
     intake.aid_counts[kind] += 1
@@ -241,31 +250,42 @@ def add_aid(engines: NDArray[np.void], stamp: float, kind: int, x: float, y: flo
 
 
 @entry_point
-def add_range(engines: NDArray[np.void], stamp: float, tag: int, anchor: int, distance: float) -> None:
-    _take_range(engines[0], stamp, tag, anchor, distance)
+def add_range(engines: NDArray[np.void], stamp: float, tag: int, anchor: int, other: int, length: float) -> None:
+    _take_range(engines[0], stamp, tag, anchor, other, length)
+
+
+@kernel
+def _take_ranges(engine: Record, radio: Array, taken: int, end: int, due: float) -> int:
+    """Take the rows from `taken` up to a stamp; returns the next one's number."""
+    while (
+        taken < end and due == due and not (radio[taken, STAMP] > due and radio[min(taken + 1, end - 1), STAMP] > due)
+    ):
+        row = radio[taken]
+        _take_range(engine, row[STAMP], int(row[TAG]), int(row[ANCHOR]), int(row[OTHER]), row[LENGTH])
+        taken += 1
+    return taken
 
 
 @entry_point
 def add_tables(
-    engines: NDArray[np.void], imu: Array, ranges: NDArray[np.void], aids: Array, motions: NDArray[np.void]
+    engines: NDArray[np.void], imu: Array, radio: Array, split: int, aids: Array, motions: NDArray[np.void]
 ) -> int:
-    """Take IMU rows, RANGE_ROWs and aids in the order of their stamps; returns how many motions were written."""
-    engine, taken, written = engines[0], 0, 0
+    """Take all rows in the order of their stamps; returns how many motions were written.
+
+    The radio's rows before `split`, and those from there on, are each in their order of arrival.
+    """
+    engine, first, second, written = engines[0], 0, split, 0
     for i in range(len(imu) + 1):
         # The earlier of a stamp and the next, so that one stamp in the future holds nothing up.
         due = min(imu[i, 0], imu[min(i + 1, len(imu) - 1), 0]) if i < len(imu) else math.inf
         if len(aids) and due == due:
             _take_aids(engine, aids, due)
         due -= engine.line.model.time_offset
-        while taken < len(ranges):
-            row = ranges[taken]
-            if (row["stamp"] > due and ranges[min(taken + 1, len(ranges) - 1)]["stamp"] > due) or due != due:
-                break
-            _take_range(engine, row["stamp"], row["tag"], row["anchor"], row["distance"])
-            taken += 1
+        first = _take_ranges(engine, radio, first, split, due)
+        second = _take_ranges(engine, radio, second, len(radio), due)
         if i < len(imu) and not _take_imu(engine, imu[i, 0], geo.read(imu[i], 1), geo.read(imu[i], 4)):
             continue
-        if engine.intake.streaming and (i < len(imu) or not len(imu) + len(ranges) + len(aids)):
+        if engine.intake.streaming and (i < len(imu) or not len(imu) + len(radio) + len(aids)):
             timeline.catch_up(engine.line)
             written += timeline.look_ahead(engine.line, motions[written])
     return written

@@ -102,12 +102,12 @@ def _rewind(line: Record, index: int) -> bool:
 
 
 @kernel
-def queue(line: Record, stamp: float, kind: int, tag: int, anchor: int, values: Vector) -> bool:
+def queue(line: Record, stamp: float, kind: int, tag: int, anchor: int, other: int, values: Vector) -> bool:
     """Put a reading in its place; returns False if that lies too far back."""
     index = line.reading_count
     while index > max(line.first_reading, line.reading_count - CAPACITY + 1):
-        other = line.readings[(index - 1) % CAPACITY]
-        if (other.stamp, other.kind, other.anchor, other.tag) <= (stamp, kind, anchor, tag):
+        last = line.readings[(index - 1) % CAPACITY]
+        if (last.stamp, last.kind, last.anchor, last.tag, last.other) <= (stamp, kind, anchor, tag, other):
             break
         index -= 1
     if index < line.state.next_reading and not _rewind(line, index):
@@ -115,7 +115,7 @@ def queue(line: Record, stamp: float, kind: int, tag: int, anchor: int, values: 
     for moved in range(line.reading_count, index, -1):
         copy_record(line.readings[moved % CAPACITY], line.readings[(moved - 1) % CAPACITY])
     slot = line.readings[index % CAPACITY]
-    slot.stamp, slot.kind, slot.tag, slot.anchor = stamp, kind, tag, anchor
+    slot.stamp, slot.kind, slot.tag, slot.anchor, slot.other = stamp, kind, tag, anchor, other
     geo.write(slot.values, 0, values)
     line.reading_count += 1
     return True
@@ -140,7 +140,7 @@ def catch_up(line: Record) -> None:
         learnt = best_of(state.bank).nominal.x[TIME_OFFSET] - model.time_offset
         moment = sample.stamp + model.time_offset + min(max(learnt, -OFFSET_REACH), OFFSET_REACH)
         # An aid waits for the ranges of its moment, which come later, or each of those would take the filter back.
-        early = sample.kind != RANGE and sample.stamp > line.newest_range
+        early = sample.kind < RANGE and sample.stamp > line.newest_range
         if moment > now - (line.lateness + AID_PATIENCE if early else 0.0):
             break
         if sample.stamp >= line.checkpoint_stamp + CHECKPOINT_INTERVAL:

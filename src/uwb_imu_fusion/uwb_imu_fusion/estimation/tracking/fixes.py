@@ -2,14 +2,16 @@
 
 import math
 
-from uwb_imu_fusion.estimation.checks import cross_check, swaps
+from uwb_imu_fusion.estimation.checks import arrivals, cross_check, swaps
 from uwb_imu_fusion.estimation.checks.multilateration import (
     AGREEMENT,
     MIRROR_MARGIN,
     common_excess,
     common_plane,
-    height_dilution,
+    dilution,
+    known,
     locate,
+    middle_of,
     misfit,
     refine,
     robust_cost,
@@ -37,6 +39,8 @@ FIRST_EXCESSES, EXCESSES = 2, 8  # attempts in a row; a running filter can coast
 FOOT, FEET_MARGIN = 0.3048, 0.15
 MAX_DILUTION = 4.0  # of the height of a fix that can be compared with the IMU
 FLOOR_START, FLOOR_FIT, FLOOR_SIGMA = 0.25, 0.3, 1.5  # m above the floor; share of the anchors; m
+ENOUGH_RANGES = 5  # anchors; with fewer, the time differences join in
+ARRIVAL_SIGMA, MAX_FIX_SIGMA = 0.2, 1.5  # m
 OUTVOTED_TICKS = 4  # and for how many ticks of the cross-check
 
 FIXES = record_type(
@@ -63,13 +67,13 @@ def is_lost(state: Record) -> bool:
 def _gather(state: Record, now: float, max_age: float, model: Record, spheres: Record) -> tuple[float, float]:
     """Collect each anchor's newest range, if young enough; returns the oldest one's age and the filter's misfit."""
     oldest = short = long = nearness = 0.0
-    spheres.count = 0
+    spheres.count = spheres.groups = 0
     for i in range(state.links.count):
         link = state.links.pairs[i]
         status = state.links.anchors[link.anchor].status
-        if now - link.stamp <= max_age and link.stamp == status.stamp:
+        if now - link.stamp <= max_age and link.stamp == state.links.anchors[link.anchor].ranged and not link.timed:
             geo.write(spheres.centres[spheres.count], 0, geo.vector(model.anchors[link.anchor]))
-            spheres.anchors[spheres.count] = link.anchor
+            spheres.anchors[spheres.count], spheres.group[spheres.count] = link.anchor, 0
             spheres.radii[spheres.count] = link.distance - state.fixes.bias
             spheres.count += 1
             nearness += 1.0 / max(link.distance, 1.0)
@@ -77,13 +81,34 @@ def _gather(state: Record, now: float, max_age: float, model: Record, spheres: R
             short, long = short + robust_cost(min(status.residual, 0.0)), long + robust_cost(max(status.residual, 0.0))
     state.fixes.nearness = nearness / max(spheres.count, 1)
     # Obstacles explain a few long ranges. A filter that is wrong meets short ones too, or only long ones.
-    return oldest, short + (long if short > SHORT or long > BLOCKED * spheres.count else 0.0)
+    cost = short + (long if short > SHORT or long > BLOCKED * spheres.count else 0.0)
+    if spheres.count < ENOUGH_RANGES and state.arrivals.count:
+        oldest = max(oldest, arrivals.gather(state.arrivals, now, max_age, arrivals.MEASURED, model, spheres))
+        cost += state.arrivals.misfit * model.tune[15]
+    return oldest, cost
+
+
+@kernel
+def _note_arrivals(state: Record, spheres: Record, fix: Vector) -> float:
+    """Give each timed link its distance as the fix has it. Returns the fix's sigma away from the anchors."""
+    misfit(spheres, fix)
+    for number in range(state.links.count):
+        link = state.links.pairs[number]
+        if link.timed:
+            link.distance = 0.0
+            for i in range(spheres.count):
+                if spheres.group[i] and spheres.anchors[i] == link.anchor:
+                    link.distance = spheres.errors[i] + geo.norm(geo.subtract(fix, geo.vector(spheres.centres[i])))
+    if not spheres.groups:
+        return 0.0
+    away = geo.subtract(fix, middle_of(spheres))
+    return min(ARRIVAL_SIGMA * dilution(spheres, fix, geo.scale(away, 1.0 / (geo.norm(away) + 1e-9))), MAX_FIX_SIGMA)
 
 
 @kernel
 def _is_supported(spheres: Record, cost: float, impatient: bool) -> bool:
-    support = spheres.count - cost
-    return bool(support > (max(2.3, 0.45 * spheres.count) if impatient else max(3.3, 0.55 * spheres.count)))
+    count = known(spheres)
+    return count - cost > (max(2.3, 0.45 * count) if impatient else max(3.3, 0.55 * count))
 
 
 @kernel
@@ -91,9 +116,9 @@ def take_vote(state: Record, now: float, model: Record, spheres: Record) -> None
     """Follow the ranges without the filter, for the checks and to notice when they outvote the filter."""
     fixes = state.fixes
     oldest, filter_cost = _gather(state, now, FRESH, model, spheres)
-    position, cost, state.fixes.heard = geo.vector(state.check.position), math.inf, spheres.count
+    position, cost, state.fixes.heard = geo.vector(state.check.position), math.inf, known(spheres)
     antenna = geo.read(best_of(state.bank).nominal.x, ANTENNA)
-    if spheres.count >= 4:
+    if fixes.heard >= 4:
         position = refine(spheres, position, 3)
         cost = misfit(spheres, position)
         if not state.check.fixes or cost > OUTVOTED * spheres.count:
@@ -102,15 +127,19 @@ def take_vote(state: Record, now: float, model: Record, spheres: Record) -> None
             near = refine(spheres, antenna, 3)
             if misfit(spheres, near) < cost + MIRROR_MARGIN:
                 position, cost = near, misfit(spheres, near)
-    dilution = height_dilution(spheres, position) if spheres.count >= 4 else math.inf
-    if state.run.started and spheres.count >= 4:  # a fix far off the plane may be noise, with a fine dilution
-        dilution = max(dilution, height_dilution(spheres, antenna))
-    upright = dilution < MAX_DILUTION
+    diluted = dilution(spheres, position, geo.UP) if fixes.heard >= 4 else math.inf
+    if state.run.started and fixes.heard >= 4:  # a fix far off the plane may be noise, with a fine dilution
+        diluted = max(diluted, dilution(spheres, antenna, geo.UP))
+    upright = diluted < MAX_DILUTION
     if upright and cost < OUTVOTED * spheres.count:
-        fixes.scatter += SCATTER_SHARE * (AGREEMENT**2 * cost / (spheres.count - 3) - fixes.scatter)
-        height.referee(state, position[2] - antenna[2], dilution * math.sqrt(model.drift_variance + fixes.scatter))
+        fixes.scatter += SCATTER_SHARE * (AGREEMENT**2 * cost / (fixes.heard - 3) - fixes.scatter)
+        height.referee(
+            state,
+            position[2] - antenna[2],
+            diluted * math.sqrt(model.drift_variance + fixes.scatter) * (model.tune[28] if spheres.groups else 1.0),
+        )
     if (
-        spheres.count >= 4
+        fixes.heard >= 4
         and filter_cost < HEALTHY * spheres.count
         and state.run.reset_age > CALM * (state.run.unrest > 0.5)
     ):
@@ -118,7 +147,7 @@ def take_vote(state: Record, now: float, model: Record, spheres: Record) -> None
     if state.rest.untouched:  # whatever the fixes did so far, it was no motion
         cross_check.forget(state.check)
     cross_check.tick(state.check, position, cost < 0.5 * spheres.count, upright, state.run.offset + oldest / 2)
-    fixes.misfitting = spheres.count >= EXCESS_ANCHORS and cost > POOR * spheres.count
+    fixes.misfitting = not spheres.groups and spheres.count >= EXCESS_ANCHORS and cost > POOR * spheres.count
     swaps.weigh(state.swaps, spheres, position, cost)
     if swaps.mend(state.swaps):
         startup.begin_again(state, model)
@@ -134,7 +163,7 @@ def _finds_excess(state: Record, spheres: Record, cost: float, hint: Vector, mod
     """Whether only another common bias makes the ranges fit. If that stays so, the filter starts from it."""
     fixes, enough = state.fixes, spheres.count >= (EXCESS_ANCHORS if state.run.started else EXCESS_ANCHORS - 1)
     excess, explained = 0.0, math.inf
-    if enough and cost > POOR * spheres.count and model.range_bias_variance > 0.0:
+    if enough and not spheres.groups and cost > POOR * spheres.count and model.range_bias_variance > 0.0:
         excess, explained = common_excess(spheres, hint)
     # Near the middle of the anchors, ranges in feet look just the same.
     mean = 1.0 / fixes.nearness if fixes.nearness > 0.0 else 0.0
@@ -161,13 +190,13 @@ def find_position(state: Record, now: float, step: Record, model: Record, sphere
     fixes.last_attempt = now
     impatient = now - fixes.first_heard > PATIENCE
     age, filter_cost = _gather(state, now, FRESH, model, spheres)
-    if spheres.count < 4 and impatient:
+    if known(spheres) < 4 and impatient:
         age, filter_cost = _gather(state, now, STALE, model, spheres)
     hint = side.hint(state, lost, model)
     position, cost = locate(spheres, hint)
     if _finds_excess(state, spheres, cost, hint, model):
         return
-    if not _is_supported(spheres, cost, impatient):
+    if not _is_supported(spheres, cost + model.tune[29] * spheres.groups, impatient):
         fixes.failures += 1
         return
     fixes.failures, normal = 0, common_plane(spheres)
@@ -177,7 +206,7 @@ def find_position(state: Record, now: float, step: Record, model: Record, sphere
     else:
         wrong_side = outside and side.is_mirror_inside(spheres, normal, antenna, position, model)
     jump = lost or wrong_side or (outvoted and filter_cost > cost + OUTVOTED * spheres.count)
-    sigma = height_sigma = FIX_SIGMA + SIGMA_PER_AGE * age
+    sigma = height_sigma = max(FIX_SIGMA + SIGMA_PER_AGE * age, _note_arrivals(state, spheres, position))
     if lost and model.floor > -math.inf:
         # Where the ranges hardly see the height, a fix's height is noise, and a poor place to linearise about.
         low = (position[0], position[1], model.floor + FLOOR_START)

@@ -1,6 +1,6 @@
 """When the published position leaves the main filter for the one on the ranges alone, and when it returns."""
 
-from uwb_imu_fusion.estimation.checks import shadow
+from uwb_imu_fusion.estimation.checks import arrivals, shadow
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import Record, kernel
@@ -37,8 +37,8 @@ def _antenna_at(state: Record, stamp: float) -> tuple[float, float, float]:
 
 
 @kernel
-def take_range(state: Record, link: Record, model: Record) -> None:
-    """Call after the main filter has had the range."""
+def take(state: Record, link: Record, model: Record) -> None:
+    """Call after the main filter has had a range, or a time difference, of which this is the link to anchor b."""
     own = state.shadow
     if state.bank.lever_arms[link.tag] != LEVER_ARM:
         return
@@ -47,9 +47,21 @@ def take_range(state: Record, link: Record, model: Record) -> None:
         return
     if not own.placed:
         shadow.place(own, _antenna_at(state, link.stamp), geo.read(best_of(state.bank).nominal.x, VELOCITY), link.stamp)
-    noise = model.range_variance + DRIFT_AS_NOISE * model.drift_variance
-    residual, distance = state.links.anchors[link.anchor].status.residual, link.distance - state.fixes.bias
-    shadow.take(own, link.stamp, geo.vector(model.anchors[link.anchor]), distance, noise, residual)
+    sight, length = shadow.sight_from(own, link.stamp, geo.vector(model.anchors[link.anchor]))
+    if link.timed:
+        new = arrivals.before(state.arrivals, 0)
+        other_sight, other_length = shadow.sight_from(own, link.stamp, geo.vector(model.anchors[new.anchors[0]]))
+        sight, innovation = geo.subtract(sight, other_sight), new.values[arrivals.MEASURED] - length + other_length
+        noise = model.difference_variance + model.tune[17] * (model.drift_variance + state.fixes.scatter)
+        noise *= max(min(model.tune[24] / max(link.interval, 1e-3), 4.0), 1.0)
+        residual = new.values[arrivals.RESIDUAL]
+    else:
+        innovation, noise = (
+            link.distance - state.fixes.bias - length,
+            model.range_variance + DRIFT_AS_NOISE * model.drift_variance,
+        )
+        residual = state.links.anchors[link.anchor].status.residual
+    shadow.take(own, link.stamp, sight, innovation, noise, residual, link.timed * model.tune[16])
     # A bad IMU also fits one heading better than the rest, so a heading that motion has just shown must prove itself.
     if state.heading.tested and state.heading.known_for < PROBATION and shadow.fits_better(own):
         state.heading.barred = BARRED

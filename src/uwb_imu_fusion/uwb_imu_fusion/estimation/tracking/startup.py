@@ -62,6 +62,7 @@ def clear(state: Record, model: Record, cause: Reset) -> None:
         state.smoothing.open.products = state.smoothing.open.squares = state.smoothing.open.time = 0.0
         state.rest.airborne, state.rest.untouched, state.rest.was_quiet = False, True, False
     links.forget(state.links, model)
+    state.arrivals.count, state.arrivals.scatter = 0, 0.0
     space.forget(state.space)
     for sensor in (state.height.aid, state.pressure, state.magnetic.aid):
         aid.forget(sensor)
@@ -82,6 +83,7 @@ def begin_again(state: Record, model: Record) -> None:
     state.shadow.placed = state.run.leaning = False
     state.fixes.bias, state.shadow.doubts = state.fixes.prior, 0.0
     if state.rest.untouched:
+        state.arrivals.count = 0
         for i in range(state.links.count):
             state.links.pairs[i].stamp, state.links.pairs[i].ranges = -math.inf, 0
         retract(state, model)

@@ -1,0 +1,171 @@
+"""What a time difference of arrival says, and the update by it.
+
+    difference = (distance + link bias + link drift) to anchor b - the same to anchor a + white noise
+
+Differences that share an anchor share its link's states, which is their correlation. One difference cannot say which of
+its anchors is at fault, so `review` judges the anchors from all the recent ones. It frees the drift of one that is
+blocked or wrong; the differences to either side of that anchor then still tie its neighbours together.
+"""
+
+import math
+
+from uwb_imu_fusion.estimation.checks import arrivals, swaps
+from uwb_imu_fusion.estimation.checks.arrivals import KEPT, MEASURED, RESIDUAL
+from uwb_imu_fusion.estimation.checks.multilateration import level
+from uwb_imu_fusion.estimation.core import geometry as geo
+from uwb_imu_fusion.estimation.core import kalman
+from uwb_imu_fusion.estimation.core.compiled import Record, kernel
+from uwb_imu_fusion.estimation.core.state import ACCEL_BIAS, ANTENNA, LINK_BIAS, LINK_DRIFT, TIME_OFFSET, best_of
+from uwb_imu_fusion.estimation.inertial.imu_signal import share
+from uwb_imu_fusion.estimation.sources import links, ranging, update
+from uwb_imu_fusion.samples import Vector
+
+IMPOSSIBLE = 5.0  # m by which a difference exceeds the distance between its anchors; an obstacle explains less
+
+
+@kernel
+def _is_repeat(own: Record, tag: int, a: int, b: int, value: float) -> bool:
+    for back in range(min(own.count, KEPT)):
+        last = arrivals.before(own, back)
+        if last.anchors[0] == a and last.anchors[1] == b and last.tag == tag:
+            return bool(last.values[MEASURED] == value)
+    return False
+
+
+@kernel
+def hear(state: Record, reading: Record, model: Record) -> int:
+    """Note a difference as the newest of the arrivals. Returns its link to b, or -1 if it has measured nothing."""
+    own, value = state.arrivals, reading.values[0]
+    a, b = swaps.true_anchor(state.swaps, reading.other), swaps.true_anchor(state.swaps, reading.anchor)
+    wild = abs(value) > geo.norm(geo.subtract(geo.vector(model.anchors[a]), geo.vector(model.anchors[b]))) + IMPOSSIBLE
+    repeat = not wild and _is_repeat(own, reading.tag, a, b, value)
+    own.outliers += wild
+    own.repeats += repeat
+    for anchor in (a, b):
+        state.links.anchors[anchor].status.outliers += wild
+        state.links.anchors[anchor].status.repeats += repeat
+    if wild or repeat:
+        return -1
+    own.count += 1
+    new = arrivals.before(own, 0)
+    new.stamp, new.tag, new.values[MEASURED], new.values[RESIDUAL] = reading.stamp, reading.tag, value, 0.0
+    new.anchors[0], new.anchors[1] = a, b
+    for end in range(2):
+        new.links[end] = links.find(state, reading, new.anchors[end], model)
+        link = state.links.pairs[new.links[end]]
+        link.interval = reading.stamp - link.stamp
+        link.stamp = state.links.anchors[link.anchor].status.stamp = reading.stamp
+    return int(new.links[1])
+
+
+@kernel
+def predict(h: Record, a: Vector, b: Vector, lever_index: int, ahead: float, scratch: Record) -> tuple[float, float]:
+    """The distances from an antenna to two anchors. Starts a fresh row: that of the second less the first."""
+    kalman.clear_row(h, scratch)
+    for j in range(h.states):
+        scratch.gain[j] = 0.0
+    to_a = ranging.predict(h.nominal, a, lever_index, ahead, scratch.gain)
+    to_b = ranging.predict(h.nominal, b, lever_index, ahead, scratch.row)
+    for j in range(h.states):
+        scratch.row[j] -= scratch.gain[j]
+    return to_a, to_b
+
+
+@kernel
+def take(state: Record, model: Record, scratch: Record) -> None:
+    """Update by the newest difference."""
+    new, bank, tune = arrivals.before(state.arrivals, 0), state.bank, model.tune
+    a, b = geo.vector(model.anchors[new.anchors[0]]), geo.vector(model.anchors[new.anchors[1]])
+    interval = max(new.stamp - arrivals.before(state.arrivals, 8).stamp, 1e-3) / 8 if state.arrivals.count > 8 else 1.0
+    white = model.difference_variance * max(tune[13] / interval, 1.0)
+    for number in new.links:
+        link = state.links.pairs[number]
+        link.odometer += (1.0 - tune[10]) * (state.links.odometer - link.odometer) - tune[11] * link.interval
+        links.age_drift(state, link, model)
+        white += tune[8] * min(link.roughness, 0.25)
+        if not link.state:
+            white += ranging.STATELESS_NOISE * (model.drift_variance + model.anchor_bias_variance + link.roughness)
+    for k in range(bank.count):
+        h = bank.members[k]
+        x, ahead = h.nominal.x, new.stamp - state.run.stamp + h.nominal.x[TIME_OFFSET]
+        to_a, to_b = predict(h, a, b, bank.lever_arms[new.tag], ahead, scratch)
+        innovation = residual = new.values[MEASURED] - (to_b - to_a)
+        for end in range(2):
+            start, sign = state.links.pairs[new.links[end]].state, 2.0 * end - 1.0
+            if start:
+                scratch.row[start + LINK_BIAS] = scratch.row[start + LINK_DRIFT] = sign
+                innovation -= sign * (x[start + LINK_BIAS] + x[start + LINK_DRIFT])
+                innovation -= sign * tune[25] * math.sqrt(state.links.pairs[new.links[end]].excess)
+        noise = white + ranging.curvature(h, min(to_a, to_b))
+        outcome = update.apply(h, scratch, innovation, noise, tune[9], True)
+        if bank.count > 1:
+            h.nominal.log_weight += min(interval / tune[14], 1.0) * state.heading.shown * math.log(outcome.likelihood)
+        if k == bank.best:
+            new.values[RESIDUAL] = residual
+            _count(state, new, outcome)
+
+
+@kernel
+def _count(state: Record, new: Record, outcome: update.Outcome) -> None:
+    """A difference is used, or not, for both of its anchors."""
+    a, b = state.links.anchors[new.anchors[0]].status, state.links.anchors[new.anchors[1]].status
+    used = not (update.is_outlier(outcome) or a.suspect or b.suspect)
+    a.used, a.outliers, b.used, b.outliers = (
+        a.used + used,
+        a.outliers + (not used),
+        b.used + used,
+        b.outliers + (not used),
+    )
+    state.arrivals.outliers += not used
+    if not (update.is_outlier(outcome) or (a.suspect and b.suspect)):
+        state.links.last_used = state.run.stamp
+    state.links.misfit += min(abs(outcome.innovation), 1.0) * min(state.links.pairs[new.links[1]].interval, 0.2)
+
+
+@kernel
+def _adapt(state: Record, link: Record, miss: float, dt: float, model: Record) -> None:
+    """Let a link's drift be as large as its anchor's misses have been."""
+    tune, suspect = model.tune, state.links.anchors[link.anchor].status.suspect
+    square = min(miss * miss, tune[20] ** 2) * (1.0 if miss > 0.0 else tune[3])
+    link.excess += share(dt, tune[4] if square > link.excess else tune[5]) * (square - link.excess)
+    link.roughness = (tune[1] * link.excess + tune[2] * state.arrivals.scatter) * (model.drift_variance > 0.0)
+    link.roughness += tune[22] * suspect
+    if link.state:
+        index = link.state + LINK_DRIFT
+        drift = best_of(state.bank).nominal.x[index]
+        if suspect or (max(miss, drift) > tune[7] and model.drift_variance > 0.0):
+            for k in range(state.bank.count):
+                state.bank.members[k].covariance[index, index] += tune[6] * (miss - drift) ** 2
+
+
+@kernel
+def review(state: Record, step: Record, dt: float, model: Record, spheres: Record) -> None:
+    """Judge each anchor by the recent differences; called a few times a second."""
+    own, tune = state.arrivals, model.tune
+    spheres.count = spheres.groups = 0
+    arrivals.gather(own, step.stamp - state.run.offset, tune[0], RESIDUAL, model, spheres)
+    for i in range(spheres.count):
+        spheres.errors[i] = spheres.radii[i]
+    own.misfit, spread = level(spheres), math.sqrt(kalman.trace(best_of(state.bank), ANTENNA))
+    if not state.run.started or not spheres.count:
+        return
+    for i in range(spheres.count):
+        health, miss = state.links.anchors[spheres.anchors[i]], spheres.errors[i]
+        health.status.residual = miss
+        links.judge_anchor(state, health, miss, spread, dt)
+        own.scatter += share(dt / spheres.count, tune[26]) * (min(miss * miss, tune[23] ** 2) - own.scatter)
+        for number in range(state.links.count):
+            link = state.links.pairs[number]
+            if link.timed and link.anchor == spheres.anchors[i]:
+                _adapt(state, link, miss - health.bias, dt, model)
+    shake = math.sqrt(step.accel_noise)
+    for k in range(state.bank.count):
+        p = state.bank.members[k].covariance
+        for axis in range(3):
+            p[ACCEL_BIAS + axis, ACCEL_BIAS + axis] += (
+                tune[18] * max(shake - own.shake, 0.0) ** 2
+                + (tune[19] + tune[27] * step.mean_accel[axis] ** 2 / 96.0)
+                * (step.accel_noise - model.accel_noise)
+                * dt
+            )
+    own.shake = max(shake, own.shake)

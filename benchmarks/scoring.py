@@ -19,7 +19,8 @@ def score(recording, track):
         track = np.column_stack([track["stamp"], track["position"]])
     truth, imu_stamps, ranges = recording.truth, recording.imu[:, 0], recording.ranges.rows
     start = max(imu_stamps[0] + SETTLING, truth[0, 0])
-    end = min(imu_stamps.max(), ranges["stamp"][ranges["distance"] > 0].max(), truth[-1, 0])
+    heard = np.concatenate([ranges["stamp"][ranges["distance"] > 0], recording.differences.rows["stamp"]])
+    end = min(imu_stamps.max(), heard.max(), truth[-1, 0])
     rows = track[(track[:, 0] >= start) & (track[:, 0] <= end)]
     estimate = rows[:, 1:4]
     actual = true_positions(truth, rows[:, 0])

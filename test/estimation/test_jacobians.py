@@ -12,7 +12,7 @@ from uwb_imu_fusion.estimation.filter import FILTER
 from uwb_imu_fusion.estimation.inertial import propagation
 from uwb_imu_fusion.estimation.inertial.imu_signal import IMU_STEP
 from uwb_imu_fusion.estimation.reporting import output
-from uwb_imu_fusion.estimation.sources import ranging
+from uwb_imu_fusion.estimation.sources import differences, ranging
 
 pytestmark = pytest.mark.parametrize("seed", range(3))
 SECOND_ARM = s.FIXED
@@ -90,6 +90,21 @@ def test_range(seed, lever_index, ahead):
     count = SECOND_ARM + 3
     numerical = [(distance(i, EPSILON, unused) - distance(i, -EPSILON, unused)) / (2 * EPSILON) for i in range(count)]
     np.testing.assert_allclose(row[:count], numerical, atol=1e-7)
+
+
+@pytest.mark.parametrize("lever_index", [s.LEVER_ARM, SECOND_ARM])
+def test_time_difference(seed, lever_index):
+    scratch, count = new(s.SCRATCH), SECOND_ARM + 3
+    scratch.row = scratch.gain = 7.0  # left by the reading before
+
+    def difference(index, amount):
+        h = perturbed(seed, index, amount)
+        to_a, to_b = differences.predict(h, (3.0, -2.0, 2.5), (-4.0, 1.0, 0.2), lever_index, -0.05, scratch)
+        return to_b - to_a
+
+    numerical = [(difference(i, EPSILON) - difference(i, -EPSILON)) / (2 * EPSILON) for i in range(count)]
+    difference(0, 0.0)
+    np.testing.assert_allclose(scratch.row[:count], numerical, atol=1e-7)
 
 
 def test_output(seed):

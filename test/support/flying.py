@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.estimation import Estimator
-from uwb_imu_fusion.samples import AidSample, ImuSample
+from uwb_imu_fusion.samples import AidSample, ImuSample, TimeDifference
 from uwb_imu_fusion.settings.files import settings_from_flat
 from uwb_imu_fusion.simulation import simulate
 
@@ -32,7 +32,7 @@ class Flown(NamedTuple):
 
 def run(recording, settings=None):
     estimator = Estimator(recording.anchors, settings)
-    track = estimator.add_tables(recording.imu, recording.ranges, recording.aids)
+    track = estimator.add_tables(recording.imu, recording.ranges, recording.aids, recording.differences)
     return Flown(recording, track, estimator.estimate())
 
 
@@ -71,6 +71,8 @@ def feed(estimator, arrivals):
     for _, sample in sorted(arrivals, key=lambda pair: (pair[0], isinstance(pair[1], ImuSample))):
         if isinstance(sample, AidSample):
             estimator.add_aid(sample)
+        elif isinstance(sample, TimeDifference):
+            estimator.add_difference(sample)
         elif not isinstance(sample, ImuSample):
             estimator.add_range(sample)
         elif (motion := estimator.add_imu(sample)) is not None:

@@ -67,6 +67,9 @@ def _with_mended_anchors(recording: Recording, settings: Settings, source: Path 
     from uwb_imu_fusion.survey.files import write_corrected
     from uwb_imu_fusion.survey.surveying import check_anchors
 
+    if recording.differences and not recording.ranges:
+        remark = "the anchors' positions were not checked, since that needs ranges and there are only time differences"
+        return replace(recording, warnings=(*recording.warnings, remark))
     with progress_bar("Checking the anchors") as progress:
         found = check_anchors(recording, settings, progress=progress)
     if not found or not found.corrected:

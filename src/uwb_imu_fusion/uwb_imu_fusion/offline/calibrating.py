@@ -62,7 +62,8 @@ def calibrate(
         )
         return log
     log.replace_track(smoothed_track(parts, constants.as_priors(settings, best), part_of(progress, 0.8, 1.0)))
-    remarks = [*found.remarks, *_undetermined(vague, best, log.final)]
+    wanted = [key for key in vague if key != RANGE_BIAS or longest.ranges]  # time differences have no common bias
+    remarks = [*found.remarks, *_undetermined(wanted, best, log.final)]
     if TIME_OFFSET in vague:
         remarks += _beyond_reach(longest)
     if not settled:
@@ -127,9 +128,10 @@ def _is_vague(key: Key, found: Scalar, prior: Scalar) -> bool:
 
 def _beyond_reach(stretch: Recording) -> list[str]:
     """A remark if the IMU's stamps both start and end further from the ranges' than the search goes."""
-    if not len(stretch.ranges):
+    radio = stretch.ranges or stretch.differences
+    if not radio:
         return []
-    first, last = stretch.imu[[0, -1], IMU_STAMP] - stretch.ranges.rows["stamp"][[0, -1]]
+    first, last = stretch.imu[[0, -1], IMU_STAMP] - radio.rows["stamp"][[0, -1]]
     if min(first, last) > REACH or max(first, last) < -REACH:
         return [
             f"the IMU's stamps start {first:+.1f} s and end {last:+.1f} s from the ranges'; if that is the time "

@@ -2,6 +2,7 @@
 
 A range's second derivative is the antenna's acceleration along the line of sight. The IMU gives that acceleration but
 for the heading and the lever arm, in which it is linear. So each offset of a grid costs a small regression.
+A time difference is the difference of two ranges, so it has the difference of their lines of sight.
 """
 
 from __future__ import annotations
@@ -11,8 +12,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import median_filter, minimum_filter1d
 
+from uwb_imu_fusion.estimation.checks.arrivals import SCATTER
+from uwb_imu_fusion.estimation.sources.differences import IMPOSSIBLE
 from uwb_imu_fusion.offline.levelling import STEP, blurred, level_motion, rate, resampled
 from uwb_imu_fusion.offline.passes import Pass
 from uwb_imu_fusion.recordings import Recording
@@ -29,6 +33,7 @@ ARM_SIGMA = 0.2  # m
 CLEAR, CLEAR_SHARE = 8.0, 0.04  # log odds, and share of the best one's, by which an offset must beat the given one
 MAX_READING = 100.0  # m/s^2 or rad/s
 MAX_GAP = 0.5  # s without IMU samples, across which the attitude cannot be followed
+ARRIVAL_ROUNDS = 30
 APART = 1.0  # s; the width of one valley
 
 
@@ -39,9 +44,9 @@ class Found(NamedTuple):
 
 
 class _Link(NamedTuple):
-    tag: int
+    tag: str
     distance: Array  # m, at each time of the grid
-    sight: Array  # unit vectors from the anchor to the drone
+    sight: Array  # its gradient: for a range, unit vectors from the anchor to the drone
     heard: Array  # 1 where there are ranges, else 0
 
 
@@ -89,7 +94,7 @@ def _misfits(stretch: Recording, units: ImuSettings, times: Array, position: Arr
     """For each shift of up to `reach` steps either way."""
     shifts = np.arange(-reach, reach + 1)
     attitude, acceleration = level_motion(stretch.imu, times, units)
-    links = list(_links(stretch, times, position))
+    links = [*_links(stretch, times, position), *_pairs(stretch, times, position)]
     pieces = np.array_split(
         np.arange(reach, len(times) - reach), max(1, round((len(times) - 2 * reach) * STEP / PIECE))
     )
@@ -103,7 +108,7 @@ def _misfits(stretch: Recording, units: ImuSettings, times: Array, position: Arr
         stride = round(blur / STEP * 0.8)  # blurred signals need fewer samples
         for piece in (whole[::stride] for whole in pieces[:MAX_PIECES]):
             shifted = motion[piece + shifts[:, None]]
-            for tag in {link.tag for link in links}:
+            for tag in dict.fromkeys(link.tag for link in links):
                 own = [
                     (link.sight[piece], *(x[piece] for x in values))
                     for link, values in zip(links, seen, strict=True)
@@ -126,15 +131,58 @@ def _links(stretch: Recording, times: Array, position: Array) -> Iterator[_Link]
     for tag, anchor in np.unique(usable[["tag", "anchor"]]).tolist():
         rows = usable[(usable["tag"] == tag) & (usable["anchor"] == anchor)]
         if ranges.anchors[anchor] in stretch.anchors:
-            sight = blurred(position, BLURS[0]) - stretch.anchors[ranges.anchors[anchor]]
-            around = np.concatenate([[-np.inf], rows["stamp"], [np.inf]])
-            silence = np.diff(around)[np.searchsorted(rows["stamp"], times)]
             yield _Link(
-                tag,
+                ranges.tags[tag],
                 np.interp(times, rows["stamp"], median_filter(rows["distance"], 5, mode="nearest")),
-                sight / (np.linalg.norm(sight, axis=1, keepdims=True) + 1e-9),
-                (silence < MAX_SILENCE).astype(float),
+                _unit(blurred(position, BLURS[0]) - stretch.anchors[ranges.anchors[anchor]]),
+                _heard(rows["stamp"], times),
             )
+
+
+def _pairs(stretch: Recording, times: Array, position: Array) -> Iterator[_Link]:
+    """The pairs that are compared most often. One pair may be too rare to follow, so each draws on all the others."""
+    table = stretch.differences
+    places = np.array([stretch.anchors.get(name, (np.nan,) * 3) for name in table.anchors]).reshape(-1, 3)
+    rows = table.rows[(table.rows["stamp"] >= times[0]) & (table.rows["stamp"] <= times[-1])]
+    baselines = np.linalg.norm(places[rows["anchor_a"]] - places[rows["anchor_b"]], axis=1)
+    rows = rows[(np.abs(rows["difference"]) < baselines + IMPOSSIBLE) & (baselines > 0)]
+    for tag in np.unique(rows["tag"]).tolist():
+        own = rows[rows["tag"] == tag]
+        anchors, ends = np.unique(np.stack([own["anchor_a"], own["anchor_b"]]), return_inverse=True)
+        ends, lines = ends.reshape(2, -1), blurred(position, BLURS[0]) - places[anchors][:, None]
+        ticks = np.rint((own["stamp"] - times[0]) / STEP).astype(int)
+        distances = _arrivals(np.linalg.norm(lines, axis=2).T, ticks, ends, own["difference"])
+        heard = [_heard(own["stamp"][(ends == k).any(axis=0)], times) for k in range(len(anchors))]
+        pairs, counts = np.unique(np.sort(ends, axis=0), axis=1, return_counts=True)
+        for a, b in pairs.T[np.argsort(-counts, kind="stable")[: 2 * len(anchors)]].tolist():
+            sight = _unit(lines[b]) - _unit(lines[a])
+            yield _Link(table.tags[tag], distances[:, b] - distances[:, a], sight, heard[a] * heard[b])
+
+
+def _arrivals(distances: Array, ticks: NDArray[np.intp], ends: NDArray[np.intp], differences: Array) -> Array:
+    """Bend `distances`, with a column for each anchor, until the differences between their `ends` fit them."""
+    cells = (ticks * distances.shape[1] + ends).ravel()
+
+    def spread(at_a: Array, at_b: Array) -> Array:
+        sums = np.bincount(cells, np.concatenate([at_a, at_b]), distances.size).astype(float)
+        return blurred(sums.reshape(distances.shape), BLURS[0] / 2)
+
+    for _ in range(ARRIVAL_ROUNDS):
+        miss = differences - distances[ticks, ends[1]] + distances[ticks, ends[0]]
+        weight = 1.0 / np.maximum(np.abs(miss), SCATTER)  # which leads to the median
+        distances = distances + 0.6 * spread(-weight * miss, weight * miss) / (spread(weight, weight) + 1e-2)
+    return distances
+
+
+def _unit(lines: Array) -> Array:
+    units: Array = lines / (np.linalg.norm(lines, axis=1, keepdims=True) + 1e-9)
+    return units
+
+
+def _heard(stamps: Array, times: Array) -> Array:
+    silence = np.diff(np.concatenate([[-np.inf], stamps, [np.inf]]))[np.searchsorted(stamps, times)]
+    heard: Array = (silence < MAX_SILENCE).astype(float)
+    return heard
 
 
 def _along_sight(link: _Link, velocity: Array, blur: float) -> tuple[Array, Array]:

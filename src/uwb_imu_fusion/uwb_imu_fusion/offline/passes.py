@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from uwb_imu_fusion.estimate import Estimate, MagneticField, Phase, Scalar
 from uwb_imu_fusion.offline.fusing import Progress, mounted_estimator
 from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.recordings.chunks import stretches
-from uwb_imu_fusion.samples import IMU_STAMP
+from uwb_imu_fusion.samples import IMU_STAMP, Array, DifferenceTable, RangeTable
 from uwb_imu_fusion.settings.estimation import MAX_TAGS, EstimatorSettings, InitialHeadingSettings, MagneticSettings
 
 BLOCK = 4000  # IMU rows at a time, which bounds the memory
@@ -22,6 +23,8 @@ USEFUL_HEADING = 0.5  # rad
 HEADING_MARGIN = 0.1  # rad added to a heading that is handed on, so that it guides the next pass but counts for little
 # A film run backward shows the same accelerations and the opposite turn rates.
 _MIRROR = np.array([-1.0, 1.0, 1.0, 1.0, -1.0, -1.0, -1.0])
+
+_Radio = TypeVar("_Radio", RangeTable, DifferenceTable)
 
 
 class Pass:
@@ -48,10 +51,10 @@ class Pass:
 
     def motions(self, progress: Progress | None = None) -> Iterator[NDArray[np.void]]:
         """Run, and give the MOTIONs of a block of IMU rows at a time."""
-        imu, ranges = self._stretch.imu, self._stretch.ranges
+        imu = self._stretch.imu
         starts = range(0, len(imu), BLOCK)
         edges = imu[starts[1:], IMU_STAMP] - self._offset
-        cuts = [0, *np.searchsorted(ranges.rows["stamp"], edges), len(ranges)]
+        ranges, differences = self._blocks(self._stretch.ranges, edges), self._blocks(self._stretch.differences, edges)
         aid_blocks = {
             aid: np.split(rows, np.searchsorted(rows[:, 0], imu[starts[1:], IMU_STAMP]))
             for aid, rows in self._stretch.aids.items()
@@ -59,15 +62,21 @@ class Pass:
         direction = -1 if self._backward else 1
         for done, index in enumerate(range(len(starts))[::direction], 1):
             block = imu[starts[index] : starts[index] + BLOCK][::direction] * (_MIRROR if self._backward else 1.0)
-            rows = ranges.rows[cuts[index] : cuts[index + 1]][::direction].copy()
-            # With the expected offset in the ranges' stamps, the two tables interleave alike in both directions.
-            rows["stamp"] = direction * (rows["stamp"] + self._offset)
             aids = {aid: blocks[index][::direction].copy() for aid, blocks in aid_blocks.items()}
             for readings in aids.values():  # none of them is a rate, so only their stamps are mirrored
                 readings[:, 0] *= direction
-            yield self._estimator.add_tables(block, replace(ranges, rows=rows), aids)
+            yield self._estimator.add_tables(block, next(ranges), aids, next(differences))
             if progress:
                 progress(done / len(starts))
+
+    def _blocks(self, table: _Radio, edges: Array) -> Iterator[_Radio]:
+        """The table cut at `edges`, in the order and on the clock of this pass."""
+        direction = -1 if self._backward else 1
+        for block in np.split(table.rows, np.searchsorted(table.rows["stamp"], edges))[::direction]:
+            rows = block[::direction].copy()
+            # With the expected offset in the radio's stamps, the tables interleave alike in both directions.
+            rows["stamp"] = direction * (rows["stamp"] + self._offset)
+            yield replace(table, rows=rows)
 
     def finish(self, progress: Progress | None = None) -> Estimate:
         for _ in self.motions(progress=progress):
@@ -84,13 +93,23 @@ class Pass:
 
 def stretches_of(recording: Recording, settings: EstimatorSettings) -> list[Recording]:
     """What passes can run over. Of too many tags these hold the filter's choice, which would differ by direction."""
-    ranges = recording.ranges
-    if len({*settings.lever_arm.tags, *ranges.tags}) > MAX_TAGS:
-        surveyed = np.isin(ranges.anchors, list(recording.anchors))[ranges.rows["anchor"]]
-        heard = [ranges.tags[tag] for tag in dict.fromkeys(ranges.rows["tag"][surveyed].tolist())]
+    ranges, differences = recording.ranges, recording.differences
+    if len({*settings.lever_arm.tags, *ranges.tags, *differences.tags}) > MAX_TAGS:
+        heard = [*_tags(ranges, ("anchor",), recording), *_tags(differences, ("anchor_a", "anchor_b"), recording)]
         kept = list(dict.fromkeys([*settings.lever_arm.tags, *heard]))[:MAX_TAGS]
-        recording = replace(recording, ranges=ranges[np.isin(ranges.tags, kept)[ranges.rows["tag"]]])
+        recording = replace(recording, ranges=_of_tags(ranges, kept), differences=_of_tags(differences, kept))
     return stretches(recording)
+
+
+def _tags(table: _Radio, ends: tuple[str, ...], recording: Recording) -> list[str]:
+    """Those that hear surveyed anchors, in the order in which they first do."""
+    surveyed = np.array([anchor in recording.anchors for anchor in table.anchors], bool)
+    usable = np.all([surveyed[table.rows[end]] for end in ends], axis=0)
+    return [table.tags[tag] for tag in dict.fromkeys(table.rows["tag"][usable].tolist())]
+
+
+def _of_tags(table: _Radio, tags: list[str]) -> _Radio:
+    return table[np.array([tag in tags for tag in table.tags], bool)[table.rows["tag"]]]
 
 
 def magnetic_field(stretch: Recording, settings: EstimatorSettings) -> MagneticField | None:

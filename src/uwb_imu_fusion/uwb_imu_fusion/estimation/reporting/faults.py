@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from uwb_imu_fusion.estimate import HEARD, Estimate, Phase
@@ -143,13 +144,19 @@ def _coverage(engine: Record, state: Record, estimate: Estimate) -> Faults:
     if engine["line"]["signal"]["age"] < HEARD or engine["intake"]["range_misses"] >= PERSISTENT:
         return
     heard = sum(anchor.age < HEARD for anchor in estimate.anchors.values())
+    arrivals = state["arrivals"]
+    timed = arrivals["recent"]["stamp"][: arrivals["count"]].max(initial=-math.inf)
+    ranged = state["links"]["anchors"]["ranged"][: engine["line"]["model"]["anchor_count"]]
+    # Time differences need one anchor more, for the moment at which the signals left.
+    only_timed = bool(arrivals["count"]) and not (ranged > timed - HEARD)[ranged != 0.0].any()
+    reading = "time difference" if only_timed else "range"
     if not heard:
         yield "no_ranges", f"no anchor has been heard for over {HEARD:g} s; check the anchors' power and the radio"
-    elif heard < 3:
+    elif heard < 3 + only_timed:
         yield (
             "few_anchors",
             (
-                f"only {heard} of the anchors gave a range in the last {HEARD:g} s, too few for a position; "
+                f"only {heard} of the anchors gave a {reading} in the last {HEARD:g} s, too few for a position; "
                 "power more of them, or raise the ranging rate"
             ),
         )
@@ -157,8 +164,9 @@ def _coverage(engine: Record, state: Record, estimate: Estimate) -> Faults:
         yield (
             "no_fix",
             (
-                f"the ranges to {heard} anchors fit no one position; check that the anchors are not on one line "
-                "(collinear), that ids and coordinates match, and that ranges are in metres"
+                f"the {reading}s to {heard} anchors fit no one position; check that the anchors are not on one line "
+                f"(collinear), that ids and coordinates match, and that {reading}s are in metres"
+                + (": the distance to anchor_b less that to anchor_a" if only_timed else "")
             ),
         )
 
@@ -199,6 +207,11 @@ def _events(engine: Record, state: Record, estimate: Estimate) -> Faults:
                 text = (
                     f"ranges, to anchors {names}, were not finite, zero, negative or over {intake.MAX_RANGE:g} m; "
                     "check those anchors and the unit"
+                    + (
+                        ". A time difference may be negative, but needs two anchors"
+                        if state["arrivals"]["count"]
+                        else ""
+                    )
                 )
             yield reason.name.lower(), f"dropped: {count} {text}"
     if state["heading"]["refused"] and estimate.phase is not Phase.TRACKING:

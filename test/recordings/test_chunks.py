@@ -15,11 +15,11 @@ def recording():
 def range_counts(recording):
     """Ranges in each chunk, after checking that the chunks hold every row once."""
     parts = list(chunks(recording))
-    np.testing.assert_equal(np.concatenate([imu for imu, _, _ in parts]), recording.imu)
-    assert np.concatenate([ranges.rows for _, ranges, _ in parts]).tobytes() == recording.ranges.rows.tobytes()
+    np.testing.assert_equal(np.concatenate([imu for imu, *_ in parts]), recording.imu)
+    assert np.concatenate([ranges.rows for _, ranges, *_ in parts]).tobytes() == recording.ranges.rows.tobytes()
     for aid, rows in recording.aids.items():
-        np.testing.assert_equal(np.concatenate([aids[aid] for _, _, aids in parts]), rows)
-    return np.array([len(ranges) for _, ranges, _ in parts])
+        np.testing.assert_equal(np.concatenate([aids[aid] for _, _, aids, *_ in parts]), rows)
+    return np.array([len(ranges) for _, ranges, *_ in parts])
 
 
 def test_half_a_second_of_each_sensor_at_a_time(recording):
@@ -67,7 +67,7 @@ def test_any_stamps_give_every_row_once(recording, seed):
 
 
 def test_a_known_time_offset_keeps_the_tables_in_step():
-    for imu, ranges, _ in list(chunks(simulate(Scenario(duration=5, time_offset=-3.0)), -3.0))[:-1]:
+    for imu, ranges, *_ in list(chunks(simulate(Scenario(duration=5, time_offset=-3.0)), -3.0))[:-1]:
         assert np.abs(ranges.rows["stamp"][[0, -1]] - 3.0 - imu[[0, -1], 0]).max() < 0.03
 
 
@@ -77,7 +77,7 @@ def test_aids_stay_in_step_through_wild_stamps_and_loops(recording, loops):
     again = np.tile(np.arange(len(recording.ranges)), loops)
     aids = {aid: np.tile(rows, (loops, 1)) for aid, rows in recording.aids.items()}
     looped = replace(recording, imu=np.tile(recording.imu, (loops, 1)), ranges=recording.ranges[again], aids=aids)
-    counts = np.array([[len(rows) for rows in aids.values()] for _, _, aids in chunks(looped)])
+    counts = np.array([[len(rows) for rows in aids.values()] for _, _, aids, *_ in chunks(looped)])
     assert np.abs(counts - (10, 25)).max() <= 1
     parts = stretches(looped)
     assert [[len(rows) for rows in part.aids.values()] for part in parts] == [[598, 1500]] * loops

@@ -77,6 +77,7 @@ def command(
     from uwb_imu_fusion.settings.files import dump_parameters, flatten
     from uwb_imu_fusion.simulation import Scenario, simulate
     from uwb_imu_fusion.simulation.flights import SORTIE
+    from uwb_imu_fusion.simulation.scenario import radio_rates
     from uwb_imu_fusion.textfiles import write_atomically
 
     is_bag = out.suffix.lower() == ".mcap"
@@ -90,12 +91,9 @@ def command(
         raise InputError(f"bags are written only as MCAP; give --out {out.with_suffix('.mcap')}, or a folder for CSV")
 
     given = {name: value for name, value in options.items() if value is not None}
-    if uwb != "ranges":
-        given.setdefault("difference_rate", Scenario.range_rate)
-    elif any(name.startswith("difference_") for name in given):
+    if uwb == "ranges" and any(name.startswith("difference_") for name in given):
         raise InputError("the --tdoa options need time differences; add --uwb tdoa or --uwb both")
-    if uwb == "tdoa":
-        given["range_rate"] = 0.0
+    given = radio_rates(uwb) | given
     if lever_arm:
         given["lever_arms"] = {"0": lever_arm}
     if anchors_file:

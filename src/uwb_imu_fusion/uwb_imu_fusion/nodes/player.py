@@ -12,7 +12,7 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.nodes.framework import topics
 from uwb_imu_fusion.nodes.messages.objects import set_time
-from uwb_imu_fusion.nodes.playback.schedule import Cue
+from uwb_imu_fusion.nodes.playback.schedule import Cue, counted_samples
 from uwb_imu_fusion.nodes.playback.source import PlaybackNode
 from uwb_imu_fusion.recordings import Recording, load_recording
 from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
@@ -34,7 +34,7 @@ class PlayerNode(PlaybackNode):
         self._tick_stamp = -math.inf
         console = Console(stderr=True)
         self._bar = Progress(console=console, transient=True, refresh_per_second=2, disable=not console.is_terminal)
-        self._task = self._bar.add_task("Replaying", total=len(self._recording.imu) + len(self._recording.ranges))
+        self._task = self._bar.add_task("Replaying", total=counted_samples(self._recording))
 
     def recording(self) -> Recording:
         self._bar.start()

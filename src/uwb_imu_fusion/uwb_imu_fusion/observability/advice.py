@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uwb_imu_fusion.observability.assessment import LEVER_ARM_AXES, Condition, Quantity
+from uwb_imu_fusion.observability.assessment import LEVER_ARM_AXES, Condition, Quantity, measurement_name
 from uwb_imu_fusion.observability.layout import shape_of
 from uwb_imu_fusion.samples import Array
 
@@ -34,6 +34,12 @@ class Situation(NamedTuple):
     has_position: bool
     side_stated: bool  # the user has said on which side of coplanar anchors the drone is, or the space shows it
     alarms: Mapping[str, str]  # the filter's warnings under which it may be wrong by more than it says
+    difference_share: float = 0.0
+
+    @property
+    def needed(self) -> str:
+        """How many anchors a position takes."""
+        return "four" if self.difference_share == 1.0 else "three"
 
 
 class Advice(NamedTuple):
@@ -46,7 +52,7 @@ def advise(now: Situation) -> Advice:
     if len(now.surveyed) and shape_of(now.surveyed).collinear:
         return Advice("the anchors are on one line (collinear), so there is no position: add or move one off it")
     if now.elapsed < SETTLING and not now.quantities["position"].observable:
-        return Advice("starting: waiting for IMU samples and ranges", healthy=True)
+        return Advice(f"starting: waiting for IMU samples and {measurement_name(now.difference_share)}", healthy=True)
     if fault := _fault(now):
         return fault
     if shape_of(now.heard).coplanar and not now.side_stated:
@@ -64,14 +70,20 @@ def _fault(now: Situation) -> Advice | None:
     if not now.has_imu:
         return Advice("no IMU samples arrive: check the IMU and its driver", warned_as=_BAD_IMU)
     if not now.has_position:
-        cure = "check that three anchors off one line are heard, and their ids and positions"
+        cure = f"check that {now.needed} anchors off one line are heard, and their ids and positions"
         return Advice(f"there is no position yet: {cure}", warned_as=(*_BAD_IMU, *_FEW_RANGES, "no_fix"))
     placed = now.quantities["position"].observable
     if 0.0 < now.range_rate < SPARSE and not placed:
         cure = "raise the radio's rate or check its reach"
-        return Advice(f"too few ranges are usable ({now.range_rate:.1f} a second): {cure}", warned_as=_FEW_RANGES)
+        kind = measurement_name(now.difference_share)
+        return Advice(f"too few {kind} are usable ({now.range_rate:.1f} a second): {cure}", warned_as=_FEW_RANGES)
     if not now.conditions["C1"].met:
-        cause = "the anchors heard are on one line" if len(now.heard) > 2 else "fewer than three anchors are heard"
+        if len(now.heard) > 2 and shape_of(now.heard).collinear:
+            cause = "the anchors heard are on one line"
+        elif len(now.heard) > 2 + (now.needed == "four"):
+            cause = "the pairs of anchors give fewer than three independent distances"
+        else:
+            cause = f"fewer than {now.needed} anchors are heard"
         return Advice(f"{cause}; {_absent(now)}", warned_as=_FEW_RANGES)
     if not now.conditions["C2"].met:
         cure = "leave the anchors' plane, or mount an anchor out of it"
@@ -80,12 +92,15 @@ def _fault(now: Situation) -> Advice | None:
         return Advice(_absent(now), warned_as=_FEW_RANGES if now.silent else ["suspect_anchors"])
     if not placed:
         cure = "fly in among them, or spread them out, also in height"
-        return Advice(f"the anchors fix the position poorly here: {cure}")
+        why = " (time differences fail quickly outside their hull)" if now.difference_share else ""
+        return Advice(f"the anchors fix the position poorly here{why}: {cure}")
     return None
 
 
 def _absent(now: Situation) -> str:
     names = now.silent or now.suspect
+    if not names:
+        return "add an anchor, or have the radio pair more of them"
     listed = ", ".join(names[:MAX_NAMED]) + (f" and {len(names) - MAX_NAMED} more" if len(names) > MAX_NAMED else "")
     subject = f"anchor {listed} is" if len(names) == 1 else f"anchors {listed} are"
     if now.silent:

@@ -9,6 +9,10 @@ LEVER_ARM_AXES = ("lever_arm_x", "lever_arm_y", "lever_arm_z")
 FULL_RANK = 19
 
 
+def measurement_name(difference_share: float) -> str:
+    return {0.0: "ranges", 1.0: "time differences"}.get(difference_share, "ranges and time differences")
+
+
 class Kind(NamedTuple):
     """How a quantity is judged and shown."""
 
@@ -72,6 +76,7 @@ class Assessment:
     advice: str
     healthy: bool  # false when the advice names a fault, and not just a motion that would teach the filter more
     warned: bool = False  # the filter's own warnings name that fault too
+    difference_share: float = 0.0  # of the window's radio measurements that are time differences, and not ranges
 
     @property
     def observable(self) -> dict[str, bool]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ MIN_GYRO = 0.03  # rad/s RMS
 MIN_DISTANCE = 0.1  # m from an anchor
 MIN_LEVER_ARM = 0.02  # m
 RANGE_DOUBT = 0.05  # m; a clearance that lengthens ranges by less cannot be told from none
+RANGES_ONLY = " (derived for ranges only)"
 
 
 class Antenna(NamedTuple):
@@ -45,4 +47,14 @@ def measure_conditions(anchors: Array, antenna: Antenna | None, accel: Array, gy
         "T1": Condition("the antenna is not at an anchor", nearest, MIN_DISTANCE, "m"),
         "T2": Condition("an accelerometer axis is excited", float(accel[-1]), MIN_ACCEL, "m/s^2"),
         "T3": Condition("there is a lever arm, and all three gyro axes are excited", swing, MIN_GYRO, "rad/s"),
+    }
+
+
+def for_differences(conditions: dict[str, Condition], independent: int, *, alone: bool) -> dict[str, Condition]:
+    """The proof that these suffice is for ranges. A position needs three `independent` distances of either kind."""
+    wording = "four anchors off one line are heard" if alone else "anchors off one line give three distances"
+    first = replace(conditions["C1"], description=wording, value=conditions["C1"].value * (independent >= 3))
+    return {
+        name: replace(condition, description=condition.description + RANGES_ONLY)
+        for name, condition in (conditions | {"C1": first}).items()
     }

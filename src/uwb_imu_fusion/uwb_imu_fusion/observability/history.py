@@ -8,7 +8,8 @@ import numpy as np
 
 from uwb_imu_fusion.estimate import Estimate, Phase
 from uwb_imu_fusion.observability.information import BIN, Ranging
-from uwb_imu_fusion.observability.layout import lines_of_sight
+from uwb_imu_fusion.observability.layout import centred, lines_of_sight
+from uwb_imu_fusion.observability.links import LinkLog
 from uwb_imu_fusion.samples import IMU_STAMP, Array
 from uwb_imu_fusion.settings.estimation import UwbSettings
 
@@ -16,6 +17,7 @@ MAX_IMU_ROWS = 250_000  # the longest window at 4 kHz
 MAX_READING = 1e3  # m/s^2 or rad/s
 SPACING = 0.2  # s at least between the estimates that are kept
 CLOCK_JUMP = 1.0  # s back
+DIFFERENCE_SIGMA = 0.1  # m
 MEDIAN_SQUARE = 0.455  # of a standard normal variable
 
 
@@ -23,6 +25,7 @@ class History:
     def __init__(self, window: float) -> None:
         self.newest: Estimate | None = None
         self.began = 0.0  # stamp of the first estimate on this run of the clock
+        self.links = LinkLog(window)
         self._window = window
         self._imu: deque[Array] = deque()
         self._imu_rows = 0
@@ -62,8 +65,11 @@ class History:
         self._imu, self._imu_rows = deque([rows]), len(rows)
         return rows
 
-    def ranging(self, newest: Estimate, bins: int, uwb: UwbSettings) -> Ranging:
-        """The ranges that the filter used in the last `bins` bins, told from the rise of its counts."""
+    def ranging(self, newest: Estimate, bins: int, uwb: UwbSettings) -> tuple[Ranging, float]:
+        """What the filter used in the last `bins` bins, told from the rise of its counts, and how many measurements.
+
+        A difference counts at both of its anchors. A group of them amounts to ranges with an unknown common part.
+        """
         estimates = [*(kept for kept in self._estimates if kept.stamp < newest.stamp), newest]
         oldest = estimates[0].anchors
         anchors = {
@@ -85,13 +91,19 @@ class History:
         positions, velocities = np.hsplit(_resample(ages, states, edges[1:] - BIN / 2.0), 2)
         squares = np.sort(residuals[1:][np.diff(used, axis=0) > 0] ** 2)
         scatter = float(squares[len(squares) // 2]) / MEDIAN_SQUARE if len(squares) else 0.0
-        return Ranging(
-            counts=counts,
-            sight=lines_of_sight(np.array(list(anchors.values())).reshape(-1, 3), positions),
+        sight = lines_of_sight(np.array(list(anchors.values())).reshape(-1, 3), positions)
+        links, white = self.links.among(list(anchors)), max(uwb.range_sigma**2, scatter)
+        ranges = counts * links.range_shares
+        ends = counts - ranges
+        worth = white / max(DIFFERENCE_SIGMA**2, scatter)  # of a difference, in ranges
+        ranging = Ranging(
+            counts=np.hstack([ranges, *(worth * ends[:, group] for group in links.groups)]),
+            sight=np.hstack([sight, *(centred(sight[:, group], ends[:, group]) for group in links.groups)]),
             speed=np.linalg.norm(velocities, axis=1),
-            white=max(uwb.range_sigma**2, scatter),
+            white=white,
             drift=uwb.correlated_sigma**2,
         )
+        return ranging, float(ranges.sum() + ends.sum() / 2.0)
 
 
 def _resample(times: Array, rows: Array, wanted: Array) -> Array:

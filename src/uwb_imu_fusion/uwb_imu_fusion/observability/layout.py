@@ -42,8 +42,21 @@ def lines_of_sight(anchors: Array, points: Array) -> Array:
     return sight
 
 
-def dilution(anchors: Array, points: Array) -> tuple[Array, Array]:
-    """Horizontal and vertical dilution of precision at each point, for one range to each anchor."""
+def centred(sight: Array, weights: Array) -> Array:
+    """Lines of sight less their weighted mean: what is left of them when only differences are measured.
+
+    Differences that share an anchor share its error. With that taken into account, it does not matter which pairs
+    join the anchors.
+    """
+    shares = weights / np.maximum(weights.sum(-1, keepdims=True), 1e-9)
+    rest: Array = sight - (shares[..., None] * sight).sum(-2, keepdims=True)
+    return rest
+
+
+def dilution(anchors: Array, points: Array, *, differences: bool = False) -> tuple[Array, Array]:
+    """Horizontal and vertical dilution of precision at each point, for one range to or one arrival from each anchor."""
     sight = lines_of_sight(anchors, points)
+    if differences:
+        sight = centred(sight, np.ones(len(anchors)))
     variances = np.linalg.inv(sight.swapaxes(-1, -2) @ sight + np.eye(3) / MAX_DILUTION**2).diagonal(0, -2, -1)
     return np.sqrt(variances[..., 0] + variances[..., 1]), np.sqrt(variances[..., 2])

@@ -11,12 +11,12 @@ from uwb_imu_fusion.estimate import UNSAFE_WARNINGS, AnchorStatus, Estimate, Pha
 from uwb_imu_fusion.observability import information, lie
 from uwb_imu_fusion.observability.advice import Situation, advise
 from uwb_imu_fusion.observability.assessment import KINDS, LEVER_ARM_AXES, Assessment, Quantity
-from uwb_imu_fusion.observability.conditions import MIN_ACCEL, MIN_GYRO, Antenna, measure_conditions
+from uwb_imu_fusion.observability.conditions import MIN_ACCEL, MIN_GYRO, Antenna, for_differences, measure_conditions
 from uwb_imu_fusion.observability.excitation import Signal, denoise, step_means
 from uwb_imu_fusion.observability.history import History
 from uwb_imu_fusion.observability.information import BIN, STEPS_PER_BIN, Flight
 from uwb_imu_fusion.rotations import matrix
-from uwb_imu_fusion.samples import Array
+from uwb_imu_fusion.samples import Array, DifferenceTable, RangeTable
 from uwb_imu_fusion.settings.estimation import EstimatorSettings
 from uwb_imu_fusion.settings.nodes import MonitorSettings, NodeSettings
 
@@ -54,6 +54,11 @@ class Observer:
         with np.errstate(over="ignore"):  # wild values are screened out next
             self._history.add_imu(np.asarray(rows, np.float64).reshape(-1, 7) * self._units)
 
+    def add_radio(self, ranges: RangeTable, differences: DifferenceTable) -> None:
+        """Take what the estimator was given. Needed only with time differences: without it, all counts as ranges."""
+        newest = self._history.newest
+        self._history.links.add(newest.stamp if newest else 0.0, ranges, differences)
+
     def add_estimate(self, estimate: Estimate) -> None:
         """Take the filter's state; two a second are enough."""
         numbers = (estimate.stamp, *estimate.position.value, *estimate.velocity.value, *estimate.orientation)
@@ -68,6 +73,8 @@ class Observer:
         statuses = {n: a for n, a in estimate.anchors.items() if a.position is not None} if estimate else {}
         heard = {name: anchor.position for name, anchor in statuses.items() if is_heard(anchor)}
         anchors = np.array(list(heard.values())).reshape(-1, 3)
+        self._history.links.close(stamp)
+        links, difference_share = self._history.links.among(list(heard)), self._history.links.difference_share
         antenna = antenna_of(placed) if placed else None
         attitude = matrix(np.array(placed.orientation)) if placed else np.eye(3)
 
@@ -75,16 +82,19 @@ class Observer:
         bins = len(accel.values) // STEPS_PER_BIN
         (pushes, push_axes), (turns, turn_axes) = accel.principal_axes(), gyro.principal_axes()
         conditions = measure_conditions(anchors, antenna, pushes, turns)
+        if difference_share:
+            conditions = for_differences(conditions, links.independent, alone=difference_share == 1.0)
 
         sigmas, rank, smallest, range_rate = information.unaided(), 0, 0.0, 0.0
         if placed and antenna and bins:
-            ranging = self._history.ranging(placed, bins, self._settings.uwb)
-            range_rate = float(ranging.counts.sum()) / (bins * BIN)
+            ranging, count = self._history.ranging(placed, bins, self._settings.uwb)
+            range_rate = count / (bins * BIN)
             own = ranging._replace(counts=ranging.counts / max(1, len(placed.lever_arms)))
             sigmas = information.attainable(Flight(accel, gyro, attitude, antenna.lever_arm), own)
             excited = push_axes[pushes > MIN_ACCEL], turn_axes[turns > MIN_GYRO]
             state = _lie_state(placed, antenna)
-            rank, smallest = lie.rank_of(lie.observability_matrix(state, anchors, *excited, self._settings.imu.gravity))
+            rows = lie.observability_matrix(state, anchors, *excited, self._settings.imu.gravity, links)
+            rank, smallest = lie.rank_of(rows)
         quantities = self._judge(sigmas, placed, anchored=conditions["C1"].met, clear=conditions["C2"].met)
 
         warnings = estimate.warnings if estimate else {}
@@ -102,11 +112,22 @@ class Observer:
             has_position=placed is not None,
             side_stated=self._settings.uwb.drone_side in ("above", "below") or self._space_shows_side(warnings),
             alarms={key: text for key, text in warnings.items() if key in UNSAFE_WARNINGS},
+            difference_share=difference_share,
         )
         advice, healthy, warned_as = advise(situation)
         warned = any(key in warnings for key in warned_as)
         return Assessment(
-            stamp, bins * BIN, conditions, rank, smallest, quantities, tuple(heard), advice, healthy, warned
+            stamp,
+            bins * BIN,
+            conditions,
+            rank,
+            smallest,
+            quantities,
+            tuple(heard),
+            advice,
+            healthy,
+            warned,
+            difference_share,
         )
 
     def _space_shows_side(self, warnings: Collection[str]) -> bool:

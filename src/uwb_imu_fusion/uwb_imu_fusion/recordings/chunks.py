@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.recordings.stamps import usual_step
-from uwb_imu_fusion.samples import IMU_STAMP, AidTables, Array, RangeTable
+from uwb_imu_fusion.samples import IMU_STAMP, AidTables, Array, DifferenceTable, RangeTable
 
 CHUNK = 0.5  # s
 CLOCK_JUMP = 1.0  # s; a smaller step back is only a late sample
@@ -18,32 +19,48 @@ LONG_SILENCE = 60.0  # s without IMU samples, after which the flight is another,
 NEIGHBOURS = 51  # rows whose median stands in for a wild stamp
 AID_NEIGHBOURS = 7  # fewer, since an aid's rows are far apart
 
+_Radio = TypeVar("_Radio", RangeTable, DifferenceTable)
 
-def chunks(recording: Recording, time_offset: float = 0.0) -> Iterator[tuple[Array, RangeTable, AidTables]]:
-    """IMU rows, ranges and aids, CHUNK seconds at a time. Every row comes once, unchanged and in its own order.
+
+class Chunk(NamedTuple):
+    """The arguments of `Estimator.add_tables`."""
+
+    imu: Array
+    ranges: RangeTable
+    aids: AidTables
+    differences: DifferenceTable
+
+
+def chunks(recording: Recording, time_offset: float = 0.0) -> Iterator[Chunk]:
+    """Every table, CHUNK seconds at a time. Every row comes once, unchanged and in its own order.
 
     A recording does not say how its tables interleave. Stamps do, but a wild one must not hold up the rows
     behind it, and after a clock jumps back the tables must stay in step. `time_offset` is how late the IMU's
     stamps are known to be.
     """
-    imu, ranges = recording.imu, recording.ranges
+    imu, ranges, differences = recording.imu, recording.ranges, recording.differences
     step = usual_step(imu[:, IMU_STAMP])
     size = max(1, round(CHUNK / step)) if step > 0 else 100
-    imu_passes, range_passes = _passes(imu[:, IMU_STAMP]), _passes(ranges.rows["stamp"] + time_offset)
+    imu_passes = _passes(imu[:, IMU_STAMP])
+    range_passes, difference_passes = (_passes(table.rows["stamp"] + time_offset) for table in (ranges, differences))
     # Where both clocks jump back, a chunk ends.
-    lengths = [len(times) for times in imu_passes] if len(imu_passes) == len(range_passes) else [len(imu)]
+    in_step = len(imu_passes) in (len(range_passes), len(difference_passes))
+    lengths = [len(times) for times in imu_passes] if in_step else [len(imu)]
     spans = itertools.pairwise(itertools.accumulate(lengths, initial=0))
     imu_cuts = [0, *(cut for start, end in spans for cut in (*range(start + size, end, size), end))]
-    range_cuts = _cuts(imu_passes, imu_cuts, range_passes)
+    range_cuts, difference_cuts = (_cuts(imu_passes, imu_cuts, each) for each in (range_passes, difference_passes))
     aid_cuts = {
         aid: _cuts(imu_passes, imu_cuts, _passes(rows[:, 0], AID_NEIGHBOURS)) for aid, rows in recording.aids.items()
     }
     for at in range(len(imu_cuts) - 1):
-        yield (
+        chunk = Chunk(
             imu[imu_cuts[at] : imu_cuts[at + 1]],
             ranges[range_cuts[at] : range_cuts[at + 1]],
             {aid: recording.aids[aid][cuts[at] : cuts[at + 1]] for aid, cuts in aid_cuts.items()},
+            differences[difference_cuts[at] : difference_cuts[at + 1]],
         )
+        # Until `Estimator.add_tables` takes its fourth argument; then `yield chunk`.
+        yield chunk if len(differences) else chunk[:3]  # type: ignore[misc]
 
 
 def _cuts(imu_passes: list[Array], imu_cuts: list[int], passes: list[Array]) -> list[int]:
@@ -63,27 +80,35 @@ def _cuts(imu_passes: list[Array], imu_cuts: list[int], passes: list[Array]) -> 
 
 def stretches(recording: Recording) -> list[Recording]:
     """One recording for each run of the clock, with stamps that only rise, to be run in either direction."""
-    imu_passes, range_passes = _passes(recording.imu[:, IMU_STAMP]), _passes(recording.ranges.rows["stamp"])
+    imu_passes = _passes(recording.imu[:, IMU_STAMP])
     imu_parts = np.split(recording.imu, np.cumsum([len(times) for times in imu_passes[:-1]], dtype=int))
-    range_ends = np.cumsum([0, *map(len, range_passes)])
+    range_parts = _radio_by_pass(recording.ranges, len(imu_passes))
+    difference_parts = _radio_by_pass(recording.differences, len(imu_passes))
     aid_parts = {aid: _by_pass(rows, len(imu_passes)) for aid, rows in recording.aids.items()}
     found = []
     for index, (imu, times) in enumerate(zip(imu_parts, imu_passes, strict=True)):
         sound = (imu[:, IMU_STAMP] == times) & np.isfinite(imu).all(axis=1)
         sound[sound] = np.diff(times[sound], prepend=-np.inf) > 0
         imu = imu if sound.all() else imu[sound]  # a sound recording is not copied, since it may be large
-        ranges = recording.ranges
-        if len(range_passes) == len(imu_passes):
-            ranges = ranges[range_ends[index] : range_ends[index + 1]]
         for part in np.split(imu, np.flatnonzero(np.diff(imu[:, IMU_STAMP]) > LONG_SILENCE) + 1):
             if len(part) > 1:
-                first, last = part[0, IMU_STAMP] - LONG_SILENCE, part[-1, IMU_STAMP] + LONG_SILENCE
-                near = np.flatnonzero((ranges.rows["stamp"] > first) & (ranges.rows["stamp"] < last))
-                in_order = near[np.argsort(ranges.rows["stamp"][near], kind="stable")]
-                whole = np.array_equal(in_order, np.arange(len(ranges)))
+                ranges, differences = _near(range_parts[index], part), _near(difference_parts[index], part)
                 aids = {aid: _during(parts[index], part) for aid, parts in aid_parts.items()}
-                found.append(Recording(part, ranges if whole else ranges[in_order], recording.anchors, aids=aids))
+                found.append(Recording(part, ranges, recording.anchors, aids=aids, differences=differences))
     return found
+
+
+def _radio_by_pass(table: _Radio, count: int) -> list[_Radio]:
+    """As `_by_pass`."""
+    ends = np.cumsum([0, *map(len, _passes(table.rows["stamp"]))])
+    return [table[start:end] for start, end in itertools.pairwise(ends)] if len(ends) == count + 1 else [table] * count
+
+
+def _near(table: _Radio, imu: Array) -> _Radio:
+    stamps = table.rows["stamp"]
+    near = np.flatnonzero((stamps > imu[0, IMU_STAMP] - LONG_SILENCE) & (stamps < imu[-1, IMU_STAMP] + LONG_SILENCE))
+    in_order = near[np.argsort(stamps[near], kind="stable")]
+    return table if np.array_equal(in_order, np.arange(len(table))) else table[in_order]
 
 
 def _by_pass(rows: Array, count: int) -> list[Array]:

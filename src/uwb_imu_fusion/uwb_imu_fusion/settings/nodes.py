@@ -126,6 +126,11 @@ class PlaybackSettings:
         "Set it on both nodes, or on neither.",
     )
     wait_for: tuple[str, ...] = parameter((), "More of this suite's nodes for lossless playback to wait for.")
+    radio: str = parameter(
+        "ranges",
+        "What the simulator's radio gives: ranges, time differences, or both.",
+        choices=("ranges", "tdoa", "both"),
+    )
 
 
 @dataclass(frozen=True)

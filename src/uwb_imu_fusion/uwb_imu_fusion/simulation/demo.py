@@ -12,7 +12,7 @@ from uwb_imu_fusion.rotations import from_angles
 from uwb_imu_fusion.samples import AIDS, Anchors
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.simulation.flights import SORTIE
-from uwb_imu_fusion.simulation.scenario import Scenario, TableTop
+from uwb_imu_fusion.simulation.scenario import Scenario, TableTop, radio_rates
 
 SPREAD = 0.8  # m from the middle of the anchors
 ROOM_HEIGHT = 3.0  # m; the drone flies at half of it
@@ -30,6 +30,7 @@ def demo_scenario(settings: Settings, anchors: Anchors, namespace: str) -> Scena
     x, y, _ = np.mean(list(anchors.values()), axis=0).tolist()
     x, y = x + away * math.cos(bearing), y + away * math.sin(bearing)
     cos, sin = math.cos(heading), math.sin(heading)
+    rates = radio_rates(settings.playback.radio)
     return Scenario(
         flight=SORTIE,
         duration=settings.playback.duration,
@@ -38,6 +39,8 @@ def demo_scenario(settings: Settings, anchors: Anchors, namespace: str) -> Scena
         heading=heading,
         anchors=anchors,
         mounting=from_angles(*settings.mounting.rpy),
+        range_rate=rates["range_rate"],
+        difference_rate=rates["difference_rate"],
         aids=tuple(AIDS),
         floor=floor,
         table_tops=(TABLE._replace(x=x + cos * TABLE.x - sin * TABLE.y, y=y + sin * TABLE.x + cos * TABLE.y),),

@@ -15,6 +15,7 @@ from uwb_imu_fusion.simulation.flights import FLIGHTS
 
 MAX_SAMPLES = 20_000_000  # of one sensor; the whole flight is held in memory
 PAIRINGS = ("ring", "star", "random")  # each anchor with the one before it, with the first, or with any other
+RADIO_RATE = 50.0  # Hz
 MAX_LEVER_ARM = 100.0  # m
 HEADING_BY_EYE = 0.1  # rad
 MAX_TIME_OFFSET = 1e8  # s; a ROS stamp ends in 2038
@@ -23,6 +24,11 @@ MAX_TIME_OFFSET = 1e8  # s; a ROS stamp ends in 2038
 def _box_anchors() -> dict[str, Vector]:
     corners = itertools.product((-4.0, 4.0), (-4.0, 4.0), (0.0, 3.0))
     return {str(number): corner for number, corner in enumerate(corners)}
+
+
+def radio_rates(radio: str) -> dict[str, float]:
+    """A Scenario's rates for a radio that gives "ranges", "tdoa" or "both"."""
+    return {"range_rate": RADIO_RATE * (radio != "tdoa"), "difference_rate": RADIO_RATE * (radio != "ranges")}
 
 
 class TableTop(NamedTuple):
@@ -63,7 +69,7 @@ class Scenario:
     tone_amplitude: float = 0.0  # m/s^2 of rotor vibration on each accelerometer axis
     tone_frequency: float = 80.0  # Hz
 
-    range_rate: float = 50.0  # ranges a second, over all tags and anchors in turn; 0 for time differences alone
+    range_rate: float = RADIO_RATE  # ranges a second, over all tags and anchors in turn; 0 for time differences alone
     range_sigma: float = 0.05  # m, white
     correlated_sigma: float = 0.0  # m, first-order Gauss-Markov, for each link
     correlation_time: float = 2.0  # s

@@ -5,10 +5,10 @@ from __future__ import annotations
 import heapq
 import itertools
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from operator import itemgetter
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -16,13 +16,25 @@ from scipy.ndimage import median_filter
 from uwb_imu_fusion.nodes.messages.cdr import MAX_STAMP
 from uwb_imu_fusion.recordings import Recording
 from uwb_imu_fusion.recordings.chunks import chunks
-from uwb_imu_fusion.samples import IMU_ACCEL, IMU_GYRO, IMU_STAMP, AidSample, Array, ImuSample, Range, RangeTable
+from uwb_imu_fusion.samples import (
+    IMU_ACCEL,
+    IMU_GYRO,
+    IMU_STAMP,
+    AidSample,
+    Array,
+    DifferenceTable,
+    ImuSample,
+    Range,
+    RangeTable,
+    TimeDifference,
+)
 
 MAX_GAP = 5.0  # s; a longer silence, or a jump of the clock either way, is not waited out
 MAX_IN_FLIGHT = 100  # messages; well under the queues' depth
 MAX_LEAD = 0.05  # s; DDS keeps order only within a topic, so this bounds how far ranges and IMU can shift
 
-Samples = ImuSample | AidSample | list[Range]  # one message's worth
+Samples = ImuSample | AidSample | list[Range] | list[TimeDifference]  # one message's worth
+_Radio = TypeVar("_Radio", RangeTable, DifferenceTable)
 
 
 class Cue(NamedTuple):
@@ -39,18 +51,20 @@ class Schedule:
         self._offset = time_offset
         imu = recording.imu[np.abs(recording.imu[:, IMU_STAMP]) < MAX_STAMP]
         ranges = recording.ranges[np.abs(recording.ranges.rows["stamp"]) < MAX_STAMP]
+        differences = recording.differences[np.abs(recording.differences.rows["stamp"]) < MAX_STAMP]
         aids = {aid: rows[np.abs(rows[:, 0]) < MAX_STAMP] for aid, rows in recording.aids.items()}
-        self._recording = replace(recording, imu=imu, ranges=ranges, aids=aids)
-        self.imu_count, self.range_count = len(imu), len(ranges)
+        self._recording = replace(recording, imu=imu, ranges=ranges, aids=aids, differences=differences)
+        self.imu_count, self.range_count = len(imu), len(ranges) + len(differences)  # as FilterState counts
         # Samples whose stamps, such as NaN, a ROS message cannot hold.
-        self.skipped = len(recording.imu) + len(recording.ranges) - self.imu_count - self.range_count
+        self.skipped = counted_samples(recording) - self.imu_count - self.range_count
         self.skipped += sum(len(recording.aids[aid]) - len(rows) for aid, rows in aids.items())
 
     def __iter__(self) -> Iterator[Cue]:
         due, clock = 0.0, -np.inf
-        for imu, ranges, aids in chunks(self._recording, self._offset):
+        for imu, ranges, aids, *differences in chunks(self._recording, self._offset):
             for stamp, samples in heapq.merge(
-                _range_groups(ranges, self._offset),
+                _groups(ranges, RangeTable.to_ranges, self._offset),
+                *(_groups(each, DifferenceTable.to_differences, self._offset) for each in differences),
                 *itertools.starmap(_aid_samples, aids.items()),
                 _imu_samples(imu),
                 key=itemgetter(0),
@@ -85,6 +99,11 @@ class Window:
         return len(self._in_flight)
 
 
+def counted_samples(recording: Recording) -> int:
+    """Of the kinds that FilterState counts."""
+    return len(recording.imu) + len(recording.ranges) + len(recording.differences)
+
+
 def _steadied(stamps: Array) -> Iterator[float]:
     """Stamps without the odd wild one, which would hold back all that follows it. Rising stamps stay as they are."""
     return map(float, median_filter(stamps, size=3, mode="nearest") if len(stamps) else stamps)
@@ -101,9 +120,10 @@ def _imu_samples(imu: Array) -> Iterator[tuple[float, Samples]]:
         yield stamp, ImuSample(values[IMU_STAMP], tuple(values[IMU_ACCEL]), tuple(values[IMU_GYRO]))
 
 
-def _range_groups(ranges: RangeTable, offset: float) -> Iterator[tuple[float, Samples]]:
-    stamps = ranges.rows["stamp"]
+def _groups(table: _Radio, unpack: Callable[[_Radio], Samples], offset: float) -> Iterator[tuple[float, Samples]]:
+    """What was measured at one moment is one message."""
+    stamps = table.rows["stamp"]
     starts = np.flatnonzero(np.diff(stamps, prepend=np.nan) != 0)
     spans = itertools.pairwise([*starts, len(stamps)])
     for stamp, (start, end) in zip(_steadied(stamps[starts]), spans, strict=True):
-        yield stamp + offset, ranges[start:end].to_ranges()
+        yield stamp + offset, unpack(table[start:end])

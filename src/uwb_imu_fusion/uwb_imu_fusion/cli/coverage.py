@@ -15,10 +15,11 @@ MAX_HEIGHT = 1e7  # m
 @click.command("coverage")
 @anchors_option
 @click.option("--height", type=float, metavar="Z", help="The z of the flight in metres; 1 by default.")
+@click.option("--tdoa", is_flag=True, help="Rate it for time differences of arrival, and map its surroundings too.")
 @out_option(required=False)
 @config_option
 def command(
-    anchors_file: Path | None, height: float | None, out_dir: Path | None, config_files: tuple[Path, ...]
+    anchors_file: Path | None, height: float | None, tdoa: bool, out_dir: Path | None, config_files: tuple[Path, ...]
 ) -> None:
     """Rate an anchor layout before it is mounted.
 
@@ -40,7 +41,7 @@ def command(
         raise InputError("there are no anchors to rate; give --anchors FILE")
     if height is not None and not abs(height) < MAX_HEIGHT:
         raise InputError(f"--height is {height}; give the flight's z in metres")
-    coverage = rate_layout(anchors, height)
+    coverage = rate_layout(anchors, height, differences=tdoa)
     Console().print(coverage_text(coverage), soft_wrap=True)
     if out_dir:
         write_atomically({out_dir / "coverage.html": coverage_page(coverage)})

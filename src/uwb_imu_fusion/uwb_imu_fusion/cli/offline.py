@@ -53,7 +53,10 @@ def run_offline(
         log = getattr(offline, method)(recording, settings, progress=progress)
     write_results(out_dir, log, settings)
     if log.final is None or not len(log.track):
-        cause = "; ".join(log.warnings) or "it needs IMU samples and ranges to several anchors at the same time"
+        cause = (
+            "; ".join(log.warnings)
+            or "it needs IMU samples and ranges or time differences from several anchors at the same time"
+        )
         raise InputError(f"the filter never found a position (see {out_dir / 'summary.json'}): {cause}")
     for warning in log.warnings:
         click.echo(f"warning: {warning}", err=True)

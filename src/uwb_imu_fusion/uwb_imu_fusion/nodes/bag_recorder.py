@@ -21,7 +21,7 @@ from uwb_imu_fusion.recordings.aid_messages import AID_MESSAGES
 from uwb_imu_fusion.recordings.bags.choosing import IMU_TYPE
 from uwb_imu_fusion.recordings.bags.definitions import on_disk, types_with
 from uwb_imu_fusion.recordings.bags.writing import FRAMES_TYPE, BagWriter
-from uwb_imu_fusion.recordings.range_types import OWN_TYPE
+from uwb_imu_fusion.recordings.range_types import DIFFERENCE_TYPE, OWN_TYPE
 from uwb_imu_fusion.samples import Anchors
 from uwb_imu_fusion.transforms import IDENTITY
 
@@ -41,6 +41,7 @@ class BagRecorderNode(BaseNode):
         recorded = {
             topics.IMU: (IMU_TYPE, inputs),
             topics.RANGES: (OWN_TYPE, inputs),
+            topics.TDOA: (DIFFERENCE_TYPE, inputs),
             **{message.topic: (message.type, inputs) for message in AID_MESSAGES.values()},
             topics.ODOMETRY: ("nav_msgs/msg/Odometry", outputs),
             topics.FILTER_STATE: ("uwb_imu_msgs/msg/FilterState", outputs),
@@ -76,7 +77,8 @@ class BagRecorderNode(BaseNode):
         self._writer.add_topic(topic, msgtype, types)
         deep = QoSProfile(depth=DEPTH, reliability=quality.reliability, durability=quality.durability)
         on_imu_clock = dict.fromkeys((topics.IMU, topics.ODOMETRY, *topics.AIDS.values()), 0.0)
-        delay = {**on_imu_clock, topics.RANGES: self.settings.time_offset.initial}.get(name)
+        on_radio_clock = dict.fromkeys((topics.RANGES, topics.TDOA), self.settings.time_offset.initial)
+        delay = (on_imu_clock | on_radio_clock).get(name)
         self.create_subscription(
             getattr(import_module(module), kind), name, partial(self._take, name, topic, delay), deep, raw=True
         )
@@ -112,7 +114,7 @@ class BagRecorderNode(BaseNode):
             self._early.append((topics.TF_STATIC, wire.write_tf(0.0, links)))
 
     def _report_progress(self) -> None:
-        inputs = sum(self._taken[name] for name in (topics.IMU, topics.RANGES, *topics.AIDS.values()))
+        inputs = sum(self._taken[name] for name in (topics.IMU, topics.RANGES, topics.TDOA, *topics.AIDS.values()))
         counts = [inputs, self._taken[topics.ODOMETRY]]
         if counts != self._reported:
             self._reported = counts

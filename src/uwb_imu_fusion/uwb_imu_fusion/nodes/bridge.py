@@ -1,4 +1,4 @@
-"""The bridge node: another UWB driver's messages in; this project's ranges out."""
+"""The bridge node: another UWB driver's messages in; this project's ranges and time differences out."""
 
 from __future__ import annotations
 
@@ -7,11 +7,12 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-from uwb_imu_msgs.msg import RangeArray
+from uwb_imu_msgs.msg import RangeArray, TimeDifferenceArray
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.nodes.framework import topics
 from uwb_imu_fusion.nodes.framework.base import BaseNode, Health, Watchdog
+from uwb_imu_fusion.nodes.messages.differences import write_differences
 from uwb_imu_fusion.nodes.messages.objects import to_range_array
 from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
 from uwb_imu_fusion.recordings.range_messages import RangeAdapter, header_stamp
@@ -31,11 +32,13 @@ class BridgeNode(BaseNode):
         ]
         self._anchors = anchors_from(self.settings.anchors)
         self._publisher = self.create_publisher(RangeArray, topics.RANGES, topics.OUTPUT)
-        self._never = (self._publisher.topic_name, self.resolve_topic_name(topics.AIDS["height"]))  # whatever * matches
+        self._tdoa_publisher = self.create_publisher(TimeDifferenceArray, topics.TDOA, topics.OUTPUT)
+        # Whatever * matches.
+        self._never = [self.resolve_topic_name(name) for name in (topics.RANGES, topics.TDOA, topics.AIDS["height"])]
         self._counts: dict[str, int] = {}  # each topic that was found -> its messages
         self._watchdogs: dict[str, Watchdog] = {}
         self._unreadable: dict[str, str] = {}  # topic -> why
-        self._sent = 0
+        self._sent = self._differences_sent = 0
         self.every(SEARCH_PERIOD, self._search)
 
     def _search(self) -> None:
@@ -68,14 +71,17 @@ class BridgeNode(BaseNode):
     def _convert(self, name: str, adapter: RangeAdapter, message: Any) -> None:
         self._counts[name] += 1
         dated = self.settings.bag.stamps == "header" and header_stamp(message)
+        stamp = dated or self.get_clock().now().nanoseconds / 1e9
         try:
-            ranges = adapter.ranges(message, dated or self.get_clock().now().nanoseconds / 1e9)
+            if not adapter.gives_differences:
+                if ranges := adapter.ranges(message, stamp):
+                    self._publisher.publish(to_range_array(ranges))
+                    self._sent += len(ranges)
+            elif differences := adapter.differences(message, stamp):
+                self._tdoa_publisher.publish(write_differences(differences))
+                self._differences_sent += len(differences)
         except InputError as error:
             self._unreadable[name] = str(error)
-            return
-        if ranges:
-            self._publisher.publish(to_range_array(ranges))
-            self._sent += len(ranges)
 
     def health(self) -> Health:
         problems = dict(self._unreadable)
@@ -85,4 +91,6 @@ class BridgeNode(BaseNode):
         for name, watchdog in self._watchdogs.items():
             problems |= watchdog.problems(self._counts[name])
         values = {"ranges sent": self._sent, **{f"messages on {name}": count for name, count in self._counts.items()}}
-        return Health("bridging", problems, values, failed=not self._sent)
+        if self._differences_sent:
+            values["time differences sent"] = self._differences_sent
+        return Health("bridging", problems, values, failed=not self._sent + self._differences_sent)

@@ -15,12 +15,13 @@ from uwb_imu_fusion.nodes.framework import topics
 from uwb_imu_fusion.nodes.framework.base import BaseNode, Health, Watchdog
 from uwb_imu_fusion.nodes.framework.frames import FrameBroadcaster
 from uwb_imu_fusion.nodes.framework.inbox import waiting
+from uwb_imu_fusion.nodes.framework.radio import RadioListener
 from uwb_imu_fusion.nodes.messages import cdr, wire
 from uwb_imu_fusion.nodes.messages.filter_state import StateReader
 from uwb_imu_fusion.nodes.messages.objects import to_observability_status
 from uwb_imu_fusion.nodes.messages.scene import Scene
 from uwb_imu_fusion.observability import Observer
-from uwb_imu_fusion.observability.assessment import KINDS
+from uwb_imu_fusion.observability.assessment import KINDS, measurement_name
 
 STATUS_PERIOD = 0.4  # s
 STATE_PERIOD = 0.35  # s of IMU time between the filter states that are read, beside the newest
@@ -49,6 +50,7 @@ class MonitorNode(BaseNode):
         # All are best effort, so that a slow monitor cannot hold up the fusion node or a driver.
         self.create_subscription(Odometry, topics.ODOMETRY, self._on_odometry, topics.SENSOR, raw=True)
         self._imu, self._states = self.poll(Imu, topics.IMU), self.poll(FilterState, topics.FILTER_STATE)
+        self._radio = RadioListener(self)
         self._imu_watchdog = Watchdog(self._imu, self.settings)
         self._state_watchdog = Watchdog(self._states, self.settings)
         self.every(STATUS_PERIOD, self._publish_status)
@@ -83,6 +85,7 @@ class MonitorNode(BaseNode):
 
     def _publish_status(self) -> None:
         self._read_inputs()
+        self._observer.add_radio(*self._radio.take())
         if silence := self._silence():  # an old verdict must not pass for a current one
             nothing = Observer(self.settings).assess()
             self._assessment = replace(
@@ -106,6 +109,7 @@ class MonitorNode(BaseNode):
         }
         values |= {name: condition.met for name, condition in assessment.conditions.items()}
         values["rank"] = assessment.rank
+        values["measurements"] = measurement_name(assessment.difference_share)
         if self._frames:
             problems |= self._frames.problems()
             values["poses sent"] = self._frames.sent

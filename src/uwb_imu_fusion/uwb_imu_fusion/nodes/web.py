@@ -16,6 +16,7 @@ from uwb_imu_fusion.nodes.framework.base import BaseNode, Health
 from uwb_imu_fusion.nodes.framework.frames import follow_mounting
 from uwb_imu_fusion.nodes.framework.inbox import waiting
 from uwb_imu_fusion.nodes.framework.listening import listen, page_address
+from uwb_imu_fusion.nodes.framework.radio import RadioListener
 from uwb_imu_fusion.nodes.live.checklist import AutopilotWatch, anchor_lines
 from uwb_imu_fusion.nodes.live.history import History
 from uwb_imu_fusion.nodes.live.news import News, Observed, Report
@@ -48,6 +49,7 @@ class WebNode(BaseNode):
         self._aids = self.poll(AidStatusArray, topics.AID_STATUS)
         self._observability = self.poll(ObservabilityStatus, topics.OBSERVABILITY)
         self._reports = self.poll(DiagnosticArray, topics.DIAGNOSTICS)
+        self._radio = RadioListener(self)
         follow_mounting(self, self._on_mounting)
         self.every(VERDICT_PERIOD, self._read_verdict)
         self.every(PERIOD, self._read_the_rest)
@@ -72,6 +74,9 @@ class WebNode(BaseNode):
         with self._lock:
             self._read_states(arrived)
             self._read_reports(arrived)
+            for kind, table in zip((self._news.ranges, self._news.differences), self._radio.take(), strict=True):
+                if table:
+                    kind.set(True, arrived)
             if aids := _newest(self._aids):
                 self._news.aids.set(from_aid_statuses(aids), arrived)
             if seen := _newest(self._observability):

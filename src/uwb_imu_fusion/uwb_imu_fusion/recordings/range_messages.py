@@ -1,4 +1,4 @@
-"""Any driver's message as ranges. Objects from `rosbags` and from `rclpy` serve alike."""
+"""Any driver's message as ranges or time differences. Objects from `rosbags` and from `rclpy` serve alike."""
 
 from __future__ import annotations
 
@@ -6,12 +6,12 @@ import functools
 import itertools
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.range_types import RangeFields
-from uwb_imu_fusion.samples import DEFAULT_TAG, Range, Vector
+from uwb_imu_fusion.samples import DEFAULT_TAG, Range, TimeDifference, Vector
 
 UNSURVEYED = 9999.0  # m; drivers give this or more for a position that they do not know
 
@@ -27,11 +27,22 @@ class RangeAdapter:
         self.positions: dict[str, Vector] = {}  # of the anchors whose place the messages give
         self.first_slot = 0  # the id of a list's first range, where the message has no ids
         self._topic, self._fields, self._anchors = topic, fields, tuple(anchors)
-        self._required = set(fields) if strict else {fields.distance, fields.anchor, fields.tag}
+        self._required = set(fields) if strict else {fields.distance, fields.anchor, fields.tag, fields.reference}
         self._numbered = by_number(self._anchors)
         self._slots: set[int] = set()
 
+    @property
+    def gives_differences(self) -> bool:
+        return bool(self._fields.reference)
+
     def ranges(self, message: Any, stamp: float) -> list[Range]:
+        return [Range(stamp, tag, anchor, *values) for tag, _, anchor, values in self._entries(message)]
+
+    def differences(self, message: Any, stamp: float) -> list[TimeDifference]:
+        return [TimeDifference(stamp, tag, a, b, values[0]) for tag, a, b, values in self._entries(message)]
+
+    def _entries(self, message: Any) -> Iterator[tuple[str, str, str, Vector]]:
+        """The tag, the reference if there is one, the anchor, and the length with the two powers."""
         fields = self._fields
         distances = self._read(message, fields.distance)
         tags, anchors = self._read(message, fields.tag), self._read(message, fields.anchor)
@@ -45,28 +56,30 @@ class RangeAdapter:
         others = (
             self._read(message, path) for path in (fields.antenna, fields.valid, fields.rx_power, fields.fp_power)
         )
-        columns = [anchors, tags, self._places(message), *others]
+        columns = [anchors, self._read(message, fields.reference), tags, self._places(message), *others]
         rows = zip(
             distances if isinstance(distances, list) else [distances],
             *(column if isinstance(column, list) else itertools.repeat(column) for column in columns),
             strict=False,
         )
-        ranges = []
         try:
-            for distance, anchor, tag, place, antenna, valid, rx_power, fp_power in rows:
+            for distance, anchor, reference, tag, place, antenna, valid, rx_power, fp_power in rows:
                 if anchor is None:
                     continue
-                name = anchor if isinstance(anchor, str) else self._numbered.get(anchor) or f"{anchor:.0f}"
+                name = self._name(anchor)
                 if place is not None and all(abs(value) < UNSURVEYED for value in place):
                     self.positions[name] = place
                 if valid is None or fields.is_valid(valid):
                     powers = float(rx_power or math.nan), float(fp_power or math.nan)
-                    ranges.append(Range(stamp, _tag(tag, antenna), name, float(distance) * fields.scale, *powers))
+                    other = "" if reference is None else self._name(reference)
+                    yield _tag(tag, antenna), other, name, (float(distance) * fields.scale, *powers)
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"{self._topic}: a field does not hold plain values ({error}); see range_message"
             ) from error
-        return ranges
+
+    def _name(self, anchor: Any) -> str:
+        return anchor if isinstance(anchor, str) else self._numbered.get(anchor) or f"{anchor:.0f}"
 
     def _read(self, message: Any, paths: str) -> Any:
         try:

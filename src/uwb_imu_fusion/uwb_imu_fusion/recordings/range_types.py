@@ -1,4 +1,4 @@
-"""Where each driver's message keeps its ranges. A new type is one line of KNOWN_TYPES."""
+"""Where each driver's message keeps its ranges or time differences. A new type is one line of KNOWN_TYPES."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from uwb_imu_fusion.settings.bags import RangeMessageSettings
 
 OWN_TYPE = "uwb_imu_msgs/msg/RangeArray"
+DIFFERENCE_TYPE = "uwb_imu_msgs/msg/TimeDifferenceArray"
 PLAIN_RANGE = "sensor_msgs/msg/Range"
 
 
@@ -25,6 +26,7 @@ class RangeFields(NamedTuple):
     scale: float = 1.0
     is_valid: Callable[[Any], bool] = bool
     antenna: str = ""  # each antenna of a radio has a lever arm of its own, and so is a tag
+    reference: str = ""  # with it, the value is a time difference: the distance to `anchor` less that to this one
 
 
 _LINKTRACK_NODES = RangeFields(
@@ -40,6 +42,9 @@ _LINKTRACK_NODES = RangeFields(
 # By full name, or by the last part of it where packages vary.
 KNOWN_TYPES = {
     OWN_TYPE: RangeFields("ranges.range", "ranges.anchor", "ranges.tag", "", "ranges.rx_power", "ranges.fp_power"),
+    DIFFERENCE_TYPE: RangeFields(
+        "differences.difference", "differences.anchor_b", "differences.tag", reference="differences.anchor_a"
+    ),
     PLAIN_RANGE: RangeFields("range"),
     "LinktrackNodeframe2": _LINKTRACK_NODES,
     "LinktrackNodeframe3": _LINKTRACK_NODES,
@@ -65,6 +70,6 @@ KNOWN_TYPES = {
 
 def range_fields(msgtype: str, configured: RangeMessageSettings) -> RangeFields | None:
     """The fields that the parameters name, else those of a known type."""
-    if configured.distance:
+    if configured.distance and msgtype != DIFFERENCE_TYPE:
         return RangeFields(**vars(configured))
     return KNOWN_TYPES.get(msgtype) or KNOWN_TYPES.get(msgtype.rpartition("/")[2])

@@ -37,7 +37,8 @@ def coverage_text(coverage: Coverage) -> Text:
     for symbol, label, colour in zip(SYMBOLS, LABELS, COLOURS, strict=True):
         text.append(symbol, f"black on {colour}").append(f" {label}   ")
     text.append(f"{ANCHOR} anchor\n\n")
-    return text.append("\n".join(coverage.verdict), "red" if coverage.findings else "green")
+    text.append("\n".join(coverage.verdict), "red" if coverage.findings else "green")
+    return text.append(f"\n{coverage.caution}") if coverage.caution else text
 
 
 def coverage_page(coverage: Coverage) -> str:
@@ -51,12 +52,17 @@ def coverage_charts(coverage: Coverage) -> list[Markup]:
 
 
 def coverage_heading(coverage: Coverage) -> str:
+    if coverage.differences:
+        return (
+            f"Dilution of precision for time differences at z = {coverage.height:g} m: metres of error for each metre "
+            "of error in one anchor's signal, which is 0.7 of a difference's. The medians are among the anchors."
+        )
     return f"Dilution of precision at z = {coverage.height:g} m: metres of error for each metre of range error."
 
 
 def _maps(coverage: Coverage) -> dict[str, Array]:
     maps = {"Horizontal": coverage.horizontal, "Vertical": coverage.vertical}
-    return {f"{name}, median {np.median(dilution):.1f}": dilution for name, dilution in maps.items()}
+    return {f"{name}, median {np.median(dilution[coverage.inside]):.1f}": dilution for name, dilution in maps.items()}
 
 
 def _chart(title: str, dilution: Array, coverage: Coverage) -> Markup:

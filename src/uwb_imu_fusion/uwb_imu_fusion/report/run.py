@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.observability import Assessment
-from uwb_imu_fusion.observability.assessment import FULL_RANK, KINDS
+from uwb_imu_fusion.observability.assessment import FULL_RANK, KINDS, measurement_name
 from uwb_imu_fusion.report import aids, charts
 from uwb_imu_fusion.report.figure import banded, packed_plotly
 from uwb_imu_fusion.report.flyability import Flyability, percent
@@ -65,6 +65,8 @@ def run_report(
         shades=aids.SHADES,
         assessment=assessments[-1] if assessments else None,
         kinds=KINDS,
+        differences=any(assessment.difference_share for assessment in assessments),
+        measured=measurement_name(assessments[-1].difference_share) if assessments else "",
         full_rank=FULL_RANK,
         colours=charts.STATE_COLOURS,
         timeline=charts.timeline(assessments, assessed) if assessments else "",

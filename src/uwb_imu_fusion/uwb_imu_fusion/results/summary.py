@@ -66,6 +66,8 @@ def _readiness(flyability: Flyability, start: float) -> dict[str, object]:
 def _observability(assessment: Assessment) -> dict[str, object]:
     return {
         "conditions": {name: condition.met for name, condition in assessment.conditions.items()},
+        "conditions_derived_for": "ranges",
+        "difference_share": assessment.difference_share,
         "rank": assessment.rank,
         "observable": assessment.observable,
         "advice": assessment.advice,

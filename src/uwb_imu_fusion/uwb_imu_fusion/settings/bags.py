@@ -10,7 +10,9 @@ from uwb_imu_fusion.settings.declaration import parameter
 class BagFileSettings:
     imu_topic: str = parameter("", "The bag's IMU topic; needed only where it has several.")
     range_topics: tuple[str, ...] = parameter(
-        (), "The bag's range topics, where * stands for any text; needed only where it has several sources."
+        (),
+        "The bag's topics of ranges or time differences, where * stands for any text; "
+        "needed only where it has several sources.",
     )
     stamps: str = parameter(
         "header",
@@ -30,7 +32,8 @@ class BagFileSettings:
 @dataclass(frozen=True)
 class BridgeSettings:
     topics: tuple[str, ...] = parameter(
-        (), "Another UWB driver's topics, which the bridge republishes as ranges; * stands for any text."
+        (),
+        "Another UWB driver's topics, which the bridge republishes as ranges or time differences; * stands for any text.",
     )
 
 
@@ -48,10 +51,17 @@ class RangeMessageSettings:
     fp_power: str = parameter("", "Its field with the first-path power in dBm, if it has one.")
     valid: str = parameter("", "Its field that is zero or false for a range to skip, if it has one.")
     scale: float = parameter(1.0, "Metres in one unit of its ranges; 0.001 for millimetres.", low=1e-9, high=1e3)
+    reference: str = parameter(
+        "",
+        "Its field with a second anchor's id, if the value is a time difference: "
+        "the distance to range_message.anchor less that to this one.",
+    )
 
     def __post_init__(self) -> None:
         if not self.distance and any(getattr(self, name) != getattr(type(self), name) for name in vars(self)):
             raise InputError("range_message.distance is not set; name the field that holds the range")
+        if self.reference and not self.anchor:
+            raise InputError("range_message.reference needs range_message.anchor; name the fields of both anchors' ids")
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,7 @@ def checklist(news: News, autopilot: AutopilotWatch, now: float) -> list[Line]:
     aid_lines = [Line(AID_STATES.get(aid.state, "none"), sensor(name), aid.state) for name, aid in aids.items()]
     return [
         _stream("IMU", news.imu, "Hz", now),
-        _stream("Radio", news.radio, "ranges/s", now),
+        _stream("Radio", news.radio, _radio_unit(news, now), now),
         _all_anchors(anchor_lines(news, now)),
         _heading(news, now),
         *(aid_lines or [Line("none", "Aids", "none heard; they are optional")]),
@@ -86,6 +86,12 @@ def _stream(label: str, stream: Stream, unit: str, now: float) -> Line:
     if not stream.heard(now):
         return Line("bad", label, "not heard")
     return Line("good", label, f"heard, {stream.rate:.0f} {unit}" if stream.rate else "heard")
+
+
+def _radio_unit(news: News, now: float) -> str:
+    if not news.differences.get(now):
+        return "ranges/s"
+    return "ranges and time differences/s" if news.ranges.get(now) else "time differences/s"
 
 
 def _all_anchors(anchors: list[Line]) -> Line:

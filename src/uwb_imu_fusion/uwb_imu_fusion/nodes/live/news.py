@@ -82,6 +82,7 @@ class News:
         self.aids = Latest[dict[str, AidStatus]](STATE_LIFE)
         self.observed = Latest[Observed](STATE_LIFE)
         self.imu, self.radio = Stream(), Stream()
+        self.ranges, self.differences = Latest[bool](REPORT_LIFE), Latest[bool](REPORT_LIFE)  # what `radio` counts
         self._reports: dict[str, Latest[Report]] = {}
 
     def note_report(self, node: str, report: Report, arrived: float) -> None:

@@ -23,7 +23,7 @@ from uwb_imu_fusion.observability import Observer
 from uwb_imu_fusion.recordings.anchor_parameters import anchor_settings
 from uwb_imu_fusion.results import RunLog, write_results
 from uwb_imu_fusion.results.terminal import calibration_lines, flight_lines
-from uwb_imu_fusion.samples import Anchors, Array
+from uwb_imu_fusion.samples import Anchors, Array, DifferenceTable, Range, RangeTable, TimeDifference
 from uwb_imu_fusion.settings.nodes import PlaybackSettings
 
 ASSESSMENT_PERIOD = 0.95  # s of flight
@@ -39,6 +39,8 @@ class Recorder:
         self.verdict: Verdict | None = None  # of readiness
         self._aids: dict[str, AidStatus] = {}
         self.truth: Array | None = None  # as a Recording's
+        self.ranges: list[Range] = []  # sent, and not yet passed to the observer
+        self.differences: list[TimeDifference] = []
         self._node, self._settings = node, node.declared
         self._observer = Observer(node.settings)
         self.assessment = self._observer.assess()
@@ -66,7 +68,8 @@ class Recorder:
 
     def _pass_samples(self) -> None:
         self._observer.add_imu(wire.read_imu_table(self._samples))
-        self._samples.clear()
+        self._observer.add_radio(RangeTable.of(self.ranges), DifferenceTable.of(self.differences))
+        self._samples, self.ranges, self.differences = [], [], []
 
     def _assess(self) -> None:
         self._pass_samples()

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import time
+from typing import cast
 
 from sensor_msgs.msg import Imu
 from std_msgs.msg import UInt64MultiArray
-from uwb_imu_msgs.msg import RangeArray
+from uwb_imu_msgs.msg import RangeArray, TimeDifferenceArray
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import Estimate
@@ -14,11 +15,12 @@ from uwb_imu_fusion.nodes.framework import topics
 from uwb_imu_fusion.nodes.framework.aids import aid_publishers
 from uwb_imu_fusion.nodes.framework.base import BaseNode, Health
 from uwb_imu_fusion.nodes.messages import wire
+from uwb_imu_fusion.nodes.messages.differences import write_differences
 from uwb_imu_fusion.nodes.messages.objects import to_range_array
 from uwb_imu_fusion.nodes.playback.recorder import Recorder
 from uwb_imu_fusion.nodes.playback.schedule import MAX_IN_FLIGHT, Cue, Schedule, Window
 from uwb_imu_fusion.recordings import Recording
-from uwb_imu_fusion.samples import AIDS, AidSample, ImuSample
+from uwb_imu_fusion.samples import AIDS, AidSample, ImuSample, Range, TimeDifference
 
 TICK = 0.005  # s
 BURST = 200  # messages at most in one callback, so that the others get their turn
@@ -34,6 +36,7 @@ class PlaybackNode(BaseNode):
         self._writer = wire.ImuWriter(self.settings.frames.imu)
         self._imu = self.create_publisher(Imu, topics.IMU, topics.LOSSLESS)
         self._ranges = self.create_publisher(RangeArray, topics.RANGES, topics.LOSSLESS)
+        self._differences = self.create_publisher(TimeDifferenceArray, topics.TDOA, topics.LOSSLESS)
         self._aid_writer = wire.AidWriter(self.settings.frames.imu)
         self._aids = aid_publishers(self, AIDS, topics.LOSSLESS)
         self._window = Window()
@@ -61,8 +64,14 @@ class PlaybackNode(BaseNode):
             self._imu.publish(self._writer.write(cue.samples))
         elif isinstance(cue.samples, AidSample):
             self._aids[cue.samples.aid].publish(self._aid_writer.write(cue.samples))
+        elif isinstance(cue.samples[0], Range):
+            ranges = cast("list[Range]", cue.samples)
+            self._ranges.publish(to_range_array(ranges))
+            self._recorder.ranges += ranges
         else:
-            self._ranges.publish(to_range_array(cue.samples))
+            differences = cast("list[TimeDifference]", cue.samples)
+            self._differences.publish(write_differences(differences))
+            self._recorder.differences += differences
 
     def _on_progress(self, message: UInt64MultiArray) -> None:
         self._progress = (message.data[0], message.data[1])
@@ -103,10 +112,13 @@ class PlaybackNode(BaseNode):
         """Who keeps playback from starting."""
         if self._playback.lossless:
             return self.roll_call.missing(self._audience)
-        return [] if self._imu.get_subscription_count() or self._ranges.get_subscription_count() else ["a subscriber"]
+        sensors = (self._imu, self._ranges, self._differences)
+        return [] if any(publisher.get_subscription_count() for publisher in sensors) else ["a subscriber"]
 
     def _begin(self) -> float:
-        inputs = [publisher.topic_name for publisher in (self._imu, self._ranges, *self._aids.values())]
+        inputs = [
+            publisher.topic_name for publisher in (self._imu, self._ranges, self._differences, *self._aids.values())
+        ]
         for topic in inputs if self._playback.lossless else ():
             if self.count_publishers(topic) > 1:
                 raise InputError(

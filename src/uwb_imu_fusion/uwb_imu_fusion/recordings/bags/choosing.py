@@ -1,4 +1,4 @@
-"""Which of a bag's topics hold the IMU and the ranges."""
+"""Which of a bag's topics hold the IMU, the ranges and the time differences."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from uwb_imu_fusion.recordings.bags.definitions import decoder
 from uwb_imu_fusion.recordings.bags.salvage import Topic
 from uwb_imu_fusion.recordings.bags.storage import Bag
 from uwb_imu_fusion.recordings.range_messages import has_field, split_id
-from uwb_imu_fusion.recordings.range_types import PLAIN_RANGE, range_fields
+from uwb_imu_fusion.recordings.range_types import DIFFERENCE_TYPE, PLAIN_RANGE, range_fields
 from uwb_imu_fusion.settings.bags import BagSettings
 
 IMU_TYPE = "sensor_msgs/msg/Imu"
@@ -36,7 +36,7 @@ def imu_topics(bag: Bag, chosen: str) -> set[Topic]:
 
 def range_topics(bag: Bag, settings: BagSettings, anchors: Collection[str]) -> set[Topic]:
     if not settings.bag.range_topics:
-        return _only_source(bag, settings, anchors)
+        return _only_sources(bag, settings, anchors)
     found: set[Topic] = set()
     for pattern in settings.bag.range_topics:
         matching = {topic for topic in bag.counts if matches(topic, pattern)}
@@ -49,30 +49,39 @@ def range_topics(bag: Bag, settings: BagSettings, anchors: Collection[str]) -> s
     return found
 
 
-def _only_source(bag: Bag, settings: BagSettings, anchors: Collection[str]) -> set[Topic]:
-    """A source is one topic, or a family of them with one for each anchor."""
+def _only_sources(bag: Bag, settings: BagSettings, anchors: Collection[str]) -> set[Topic]:
+    """At most one of ranges and one of differences. A source is one topic, or a family with one for each anchor."""
     sources: dict[str, set[Topic]] = defaultdict(set)
     for topic in bag.counts:
         if _is_rangefinder(topic, settings):
             continue
         fields = range_fields(topic.type, settings.range_message)
-        if fields and (not settings.range_message.distance or _has_mapped_field(bag, topic, settings)):
+        known = topic.type == DIFFERENCE_TYPE or not settings.range_message.distance
+        if fields and (known or _has_mapped_field(bag, topic, settings)):
             by_name = topic.type == PLAIN_RANGE or (settings.range_message.distance and not fields.anchor)
             sources[family(topic.name, anchors) if by_name else topic.name].add(topic)
     # A lone sensor_msgs/Range beside another source is an altimeter.
     likely = {name: topics for name, topics in sources.items() if [t.type for t in topics] != [PLAIN_RANGE]} or sources
     if not likely:
         raise InputError(
-            f"{bag.path} has no topic with ranges of a known type; it has {_listing(bag.counts)}. "
+            f"{bag.path} has no topic with ranges of a known type, nor with time differences; it has {_listing(bag.counts)}. "
             "For another type, name its fields under range_message in a --config file"
         )
     names = sorted(min(topics).name if len(topics) == 1 else name for name, topics in likely.items())
-    if len(names) > 1:
+    kinds = {_gives_differences(min(topics), settings) for topics in likely.values()}
+    # With several IMUs, the two kinds may be two drones'.
+    alone = len({topic.name for topic in bag.counts if topic.type == IMU_TYPE}) == 1
+    if len(names) > (len(kinds) if alone else 1):
         raise InputError(
             f"{bag.path} has several range topics ({', '.join(names)}); "
             "choose one or more with --range-topic or bag.range_topics"
         )
-    return next(iter(likely.values()))
+    return {topic for topics in likely.values() for topic in topics}
+
+
+def _gives_differences(topic: Topic, settings: BagSettings) -> bool:
+    fields = range_fields(topic.type, settings.range_message)
+    return bool(fields and fields.reference)
 
 
 def _has_mapped_field(bag: Bag, topic: Topic, settings: BagSettings) -> bool:

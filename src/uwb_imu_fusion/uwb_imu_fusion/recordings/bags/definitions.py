@@ -15,7 +15,7 @@ from rosbags.typesys.store import Typestore
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.bags.salvage import Topic
-from uwb_imu_fusion.recordings.range_types import OWN_TYPE
+from uwb_imu_fusion.recordings.range_types import DIFFERENCE_TYPE, OWN_TYPE
 from uwb_imu_fusion.textfiles import read_text
 
 _HEADER = "std_msgs/Header header"
@@ -28,6 +28,8 @@ _LINKTRACK_IMU = "float32[3] angle_3d, float32[4] quaternion, float32[3] imu_gyr
 _LAYOUTS = {
     OWN_TYPE: f"{_HEADER}, Range[] ranges",
     "uwb_imu_msgs/msg/Range": "string tag anchor, float64 range rx_power fp_power",
+    DIFFERENCE_TYPE: f"{_HEADER}, TimeDifference[] differences",
+    "uwb_imu_msgs/msg/TimeDifference": "string tag anchor_a anchor_b, float64 difference",
     "RangeArray": "float32[] ranges, bool[] valid los",
     "Tag2AnchorRanges": "string tag_id, float64 dist_t2a0 dist_t2a1 dist_t2a2 dist_t2a3",
     "UWBMeas": "MeasuredAnchor[] measurements",
@@ -55,11 +57,13 @@ _SEPARATOR = "=" * 80 + "\n"
 Decoder = Callable[[bytes], Any]
 
 
-def types_with(msgtype: str, find: Callable[[str], str | None] | None = None) -> Typestore | None:
+def types_with(
+    msgtype: str, find: Callable[[str], str | None] | None = None, *, also: Sequence[str] = ()
+) -> Typestore | None:
     """The standard types and `msgtype`, from the texts that `find` gives or the known layouts; None if any lacks."""
     store = get_typestore(Stores.ROS2_JAZZY)
     added: Typesdict = {}
-    wanted = [msgtype]
+    wanted = [msgtype, *also]
     while wanted:
         name = wanted.pop()
         if name not in store.fielddefs and name not in added:

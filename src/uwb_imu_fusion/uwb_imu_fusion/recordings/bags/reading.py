@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.aid_messages import read_aid
@@ -22,10 +23,24 @@ from uwb_imu_fusion.recordings.bags.definitions import Decoder, decoder
 from uwb_imu_fusion.recordings.bags.salvage import Topic
 from uwb_imu_fusion.recordings.bags.storage import Bag
 from uwb_imu_fusion.recordings.bags.writing import POSE_TYPE, STATIC_FRAMES, TRUTH
+from uwb_imu_fusion.recordings.differences import check_differences
 from uwb_imu_fusion.recordings.range_messages import RangeAdapter, header_stamp
 from uwb_imu_fusion.recordings.range_types import PLAIN_RANGE, range_fields
 from uwb_imu_fusion.recordings.recording import Recording
-from uwb_imu_fusion.samples import AIDS, IMU_STAMP, RANGE_ROW, AidTables, Anchors, Array, RangeTable, Vector
+from uwb_imu_fusion.samples import (
+    AIDS,
+    DIFFERENCE_ROW,
+    IMU_STAMP,
+    RANGE_ROW,
+    AidTables,
+    Anchors,
+    Array,
+    DifferenceTable,
+    Range,
+    RangeTable,
+    TimeDifference,
+    Vector,
+)
 from uwb_imu_fusion.settings import Settings
 
 OTHER_CLOCK = 1.0  # s between a header and the time of recording, which no transport takes
@@ -53,16 +68,42 @@ def read_bag(
     if not anchors:
         raise InputError(
             f"{path} does not say where its anchors are; give --anchors FILE, with the columns anchor,x,y,z "
-            f"and the ids {', '.join(list(reader.anchor_ids)[:16])}"
+            f"and the ids {', '.join(reader.anchor_ids()[:16])}"
         )
-    imu, ranges, warnings = reader.tables()
+    imu, ranges, differences, warnings = reader.tables()
     cure = "name the fields of its range, anchor and tag under range_message, and set range_message.scale"
     check_fit(ranges, anchors, str(path), "the anchor list", cure)
+    check_differences(differences, anchors, str(path), "the anchor list", cure)
     if configured and not given and configured != anchors:
         warnings.append(f"using the anchors in {path}, not the other ones that the parameters give")
     truth = np.array(reader.truth).reshape(-1, 8) if reader.truth else None
     aids, aid_warnings = reader.aids(imu[:, IMU_STAMP])
-    return Recording(imu, ranges, anchors, truth, (*bag.warnings, *warnings, *aid_warnings), aids)
+    return Recording(imu, ranges, anchors, truth, (*bag.warnings, *warnings, *aid_warnings), aids, differences)
+
+
+class _Measured:
+    """Ranges, or time differences, as they are collected."""
+
+    def __init__(self, row: np.dtype[np.void]) -> None:
+        self.anchors: dict[str, int] = {}
+        self.undated = array("b")
+        self._tags: dict[str, int] = {}
+        self._row, self._values = row, array("d")
+
+    def add(self, sample: Range | TimeDifference, *, dated: bool) -> None:
+        tags, anchors = self._tags, self.anchors
+        numbers = [anchors.setdefault(each, len(anchors)) if isinstance(each, str) else each for each in sample[2:]]
+        self._values.extend((sample.stamp, tags.setdefault(sample.tag, len(tags)), *numbers))
+        self.undated.append(not dated)
+
+    def table(self, delay: float) -> tuple[NDArray[np.void], tuple[str, ...], tuple[str, ...]]:
+        """The rows and their ids. Those that had no stamp are made earlier by `delay`."""
+        names = self._row.names or ()
+        rows = np.empty(len(self.undated), self._row)
+        for name, column in zip(names, np.asarray(self._values).reshape(-1, len(names)).T, strict=True):
+            rows[name] = column
+        rows["stamp"][np.array(self.undated, bool)] -= delay
+        return rows, tuple(self._tags), tuple(self.anchors)
 
 
 class _Reader:
@@ -70,7 +111,6 @@ class _Reader:
 
     def __init__(self, bag: Bag, settings: Settings, surveyed: Anchors) -> None:
         self.truth = array("d")
-        self.anchor_ids: dict[str, int] = {}
         self._bag, self._settings = bag, settings
         self._use_headers = settings.bag.stamps == "header"
         self._handlers: dict[Topic, Callable[[Topic, float, bytes], None]]
@@ -82,7 +122,7 @@ class _Reader:
             assert fields is not None
             strict = bool(settings.range_message.distance)
             self._adapters[topic] = RangeAdapter(topic.name, fields, surveyed, strict=strict)
-            self._handlers[topic] = self._take_ranges
+            self._handlers[topic] = self._take_radio
         self._aid_topics, self._aid_warnings = aid_topics(bag, settings, imu_topics, self._adapters)
         self._handlers |= dict.fromkeys(self._aid_topics, self._take_aid)
         self._aids = {aid: array("d") for aid in AIDS}  # the time of recording, the header's stamp and the values
@@ -95,8 +135,7 @@ class _Reader:
         self._unreadable: Counter[str] = Counter()
         self._unstamped: Counter[str] = Counter()
         self._imu, self._imu_delays = array("d"), array("d")
-        self._ranges, self._undated = array("d"), array("b")
-        self._tag_ids: dict[str, int] = {}
+        self._ranges, self._differences = _Measured(RANGE_ROW), _Measured(DIFFERENCE_ROW)
         self._links: dict[tuple[str, str], str] = {}  # tag and anchor -> the topic whose name stands for them
         self._frames: dict[str, Vector] = {}
 
@@ -109,21 +148,19 @@ class _Reader:
                 self._handlers[topic](topic, received / 1e9, data)
             except (AttributeError, TypeError):  # the bag defines a standard type with other fields
                 self._unreadable[topic.name] += 1
-        if not self._imu or not self._ranges:
+        if not self._imu or not self.anchor_ids():
             names = ", ".join(sorted({topic.name for topic in self._handlers}))
-            problem = f"{self._bag.path} has no usable {'ranges' if self._imu else 'IMU samples'} among {names}"
+            problem = f"{self._bag.path} has no usable {'ranges or time differences' if self._imu else 'IMU samples'} among {names}"
             raise InputError("; ".join([problem, *self._bag.warnings]))
+
+    def anchor_ids(self) -> list[str]:
+        return list(self._ranges.anchors | self._differences.anchors)
 
     def anchors(self) -> Anchors:
         placed = {name: at for adapter in self._adapters.values() for name, at in adapter.positions.items()}
         return self._frames or (placed if len(set(placed.values())) > 1 else {})  # all alike means never set
 
-    def tables(self) -> tuple[Array, RangeTable, list[str]]:
-        names = RANGE_ROW.names or ()
-        imu, values = np.array(self._imu).reshape(-1, 7), np.frombuffer(self._ranges).reshape(-1, len(names))
-        rows = np.empty(len(values), RANGE_ROW)
-        for name, column in zip(names, values.T, strict=True):
-            rows[name] = column
+    def tables(self) -> tuple[Array, RangeTable, DifferenceTable, list[str]]:
         warnings = [f"{count} messages on {name} could not be read" for name, count in self._unreadable.items()]
         warnings += [
             f"{count} messages on {name} have a stamp of zero; took the time of recording, which is less exact"
@@ -134,14 +171,16 @@ class _Reader:
             for topic, adapter in self._adapters.items()
             if adapter.first_slot
         ]
-        undated, delay = np.array(self._undated, bool), float(np.median(self._imu_delays))
-        if undated.any() and abs(delay) > OTHER_CLOCK:
-            rows["stamp"][undated] -= delay
-            warnings.append(
-                f"the ranges have no stamps, and the IMU's are {-delay:+.3f} s from the time of recording; "
-                "moved the ranges to the IMU's clock"
-            )
-        return imu, RangeTable(rows, tuple(self._tag_ids), tuple(self.anchor_ids)), warnings
+        delay = float(np.median(self._imu_delays))
+        delay *= abs(delay) > OTHER_CLOCK
+        warnings += [
+            f"the {kind} have no stamps, and the IMU's are {-delay:+.3f} s from the time of recording; "
+            f"moved the {kind} to the IMU's clock"
+            for kind, measured in (("ranges", self._ranges), ("time differences", self._differences))
+            if delay and any(measured.undated)
+        ]
+        imu = np.array(self._imu).reshape(-1, 7)
+        return imu, RangeTable(*self._ranges.table(delay)), DifferenceTable(*self._differences.table(delay)), warnings
 
     def aids(self, imu_stamps: Array) -> tuple[AidTables, list[str]]:
         aids, warnings, delay = {}, list(self._aid_warnings), float(np.median(self._imu_delays))
@@ -190,22 +229,24 @@ class _Reader:
         self._imu.extend((stamp, *accel, gx, gy, gz))
         self._imu_delays.append(received - stamp)
 
-    def _take_ranges(self, topic: Topic, received: float, data: bytes) -> None:
+    def _take_radio(self, topic: Topic, received: float, data: bytes) -> None:
         if (message := self._decode(topic, data)) is None:
             return
         has_stamp = hasattr(message, "header") or hasattr(message, "stamp")
         dated = self._dated(topic, header_stamp(message)) if has_stamp else 0.0
-        for stamp, tag, anchor, *measured in self._adapters[topic].ranges(message, dated or received):
+        adapter = self._adapters[topic]
+        if adapter.gives_differences:
+            for difference in adapter.differences(message, dated or received):
+                self._differences.add(difference, dated=bool(dated))
+            return
+        for sample in adapter.ranges(message, dated or received):
+            tag, anchor = sample.tag, sample.anchor
             if topic.type == PLAIN_RANGE and self._links.setdefault((tag, anchor), topic.name) != topic.name:
                 raise InputError(
                     f"{self._bag.path}: both {self._links[tag, anchor]} and {topic.name} seem to range to anchor "
                     f"{anchor}; choose the drone's topics with --range-topic or bag.range_topics, where * is any text"
                 )
-            tags, anchors = self._tag_ids, self.anchor_ids
-            self._ranges.extend(
-                (stamp, tags.setdefault(tag, len(tags)), anchors.setdefault(anchor, len(anchors)), *measured)
-            )
-            self._undated.append(not dated)
+            self._ranges.add(sample, dated=bool(dated))
 
     def _take_aid(self, topic: Topic, received: float, data: bytes) -> None:
         stamp, aid, values = read_aid(self._aid_topics[topic], data, ros1=topic.ros1)

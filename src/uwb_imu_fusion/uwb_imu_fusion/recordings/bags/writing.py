@@ -6,7 +6,7 @@ import heapq
 import itertools
 import math
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import Any, Final
@@ -20,11 +20,12 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.recordings.aid_messages import AID_MESSAGES, INFRARED, MAX_RANGE, storable_distance
 from uwb_imu_fusion.recordings.bags.choosing import IMU_TYPE
 from uwb_imu_fusion.recordings.bags.definitions import types_with
-from uwb_imu_fusion.recordings.range_types import OWN_TYPE
+from uwb_imu_fusion.recordings.range_types import DIFFERENCE_TYPE, OWN_TYPE
 from uwb_imu_fusion.recordings.recording import Recording
+from uwb_imu_fusion.samples import Range, TimeDifference
 from uwb_imu_fusion.settings.nodes import FrameSettings
 
-IMU, RANGES, TRUTH, STATIC_FRAMES = "/imu/data_raw", "/uwb/ranges", "/ground_truth", "/tf_static"
+IMU, RANGES, TDOA, TRUTH, STATIC_FRAMES = "/imu/data_raw", "/uwb/ranges", "/uwb/tdoa", "/ground_truth", "/tf_static"
 POSE_TYPE, FRAMES_TYPE = "geometry_msgs/msg/PoseStamped", "tf2_msgs/msg/TFMessage"
 VERSION: Final = 8  # of rosbag2's metadata; the next spells qualities of service in a way that is new in Jazzy
 
@@ -75,9 +76,10 @@ class BagWriter:
 
 def write_bag(path: Path, recording: Recording, time_offset: float = 0.0) -> None:
     """Write a recording as the drivers would have published it, with IMU stamps that are `time_offset` late."""
-    types = types_with(OWN_TYPE)
+    types = types_with(OWN_TYPE, also=[DIFFERENCE_TYPE])
     assert types is not None
     kinds = {STATIC_FRAMES: FRAMES_TYPE, IMU: IMU_TYPE, RANGES: OWN_TYPE, TRUTH: POSE_TYPE}
+    kinds |= {TDOA: DIFFERENCE_TYPE} if len(recording.differences) else {}
     kinds |= {f"/{AID_MESSAGES[aid].topic}": AID_MESSAGES[aid].type for aid in recording.aids}
     writer = BagWriter(path)
     for topic, msgtype in kinds.items():
@@ -96,7 +98,9 @@ class _Messages:
 
     def __iter__(self) -> Iterator[tuple[float, str, Any]]:
         aids = map(self._aid, self._recording.aids)
-        return heapq.merge(self._anchors(), self._ranges(), *aids, self._imu(), self._truth(), key=itemgetter(0))
+        ranges = self._radio(RANGES, "Range", self._recording.ranges.to_ranges())
+        differences = self._radio(TDOA, "TimeDifference", self._recording.differences.to_differences())
+        return heapq.merge(self._anchors(), ranges, differences, *aids, self._imu(), self._truth(), key=itemgetter(0))
 
     def _header(self, stamp: float, frame: str) -> Any:
         return self._new["std_msgs/Header"](
@@ -125,10 +129,12 @@ class _Messages:
             message = self._new["sensor_msgs/Imu"](self._header(stamp, self._frames.imu), *no_orientation, *readings)
             yield stamp - self._offset, IMU, message
 
-    def _ranges(self) -> Iterator[tuple[float, str, Any]]:
-        for stamp, group in itertools.groupby(self._recording.ranges.to_ranges(), attrgetter("stamp")):
-            ranges = [self._new["uwb_imu_msgs/Range"](*sample[1:]) for sample in group]
-            yield stamp, RANGES, self._new["uwb_imu_msgs/RangeArray"](self._header(stamp, self._frames.uwb), ranges)
+    def _radio(
+        self, topic: str, kind: str, samples: Sequence[Range | TimeDifference]
+    ) -> Iterator[tuple[float, str, Any]]:
+        one, many = self._new[f"uwb_imu_msgs/{kind}"], self._new[f"uwb_imu_msgs/{kind}Array"]
+        for stamp, group in itertools.groupby(samples, attrgetter("stamp")):
+            yield stamp, topic, many(self._header(stamp, self._frames.uwb), [one(*sample[1:]) for sample in group])
 
     def _aid(self, aid: str) -> Iterator[tuple[float, str, Any]]:
         fields: dict[str, Callable[..., tuple[Any, ...]]] = {

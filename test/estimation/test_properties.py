@@ -59,7 +59,7 @@ def test_long_stretches_of_plausible_nonsense_and_recovery_after_them(seed):
     scenario = Scenario(seed=seed, duration=70, lever_arms={"a": (0.1, 0, 0), "b": (0, 0.2, 0)}, imu_rate=100)
     recording = simulate(scenario)
     estimator = Estimator(recording.anchors, scenario.true_noise_settings() if seed % 2 else None)
-    for number, (imu, ranges, _) in enumerate(chunks(recording)):
+    for number, (imu, ranges, *_) in enumerate(chunks(recording)):
         imu, ranges = imu.copy(), ranges[np.arange(len(ranges))]
         targets = [imu[:, 0], imu[:, 1:4], imu[:, 4:], ranges.rows["stamp"], ranges.rows["distance"]]
         if number < 60 and rng.random() < 0.6:

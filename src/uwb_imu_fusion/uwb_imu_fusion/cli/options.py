@@ -45,7 +45,7 @@ def topic_options(command: _Command) -> _Command:
         "range_topics",
         multiple=True,
         metavar="TOPIC",
-        help="The bag's topic of ranges or time differences, if it has several. May be repeated; * stands for any text.",
+        help="The bag's range or TDoA topic, if it has several. May be repeated; * stands for any text.",
     )
     return imu(ranges(command))
 

@@ -17,7 +17,6 @@ MAX_IMU_ROWS = 250_000  # the longest window at 4 kHz
 MAX_READING = 1e3  # m/s^2 or rad/s
 SPACING = 0.2  # s at least between the estimates that are kept
 CLOCK_JUMP = 1.0  # s back
-DIFFERENCE_SIGMA = 0.1  # m
 MEDIAN_SQUARE = 0.455  # of a standard normal variable
 
 
@@ -95,7 +94,7 @@ class History:
         links, white = self.links.among(list(anchors)), max(uwb.range_sigma**2, scatter)
         ranges = counts * links.range_shares
         ends = counts - ranges
-        worth = white / max(DIFFERENCE_SIGMA**2, scatter)  # of a difference, in ranges
+        worth = white / max(uwb.difference_sigma**2, scatter)  # of a difference, in ranges
         ranging = Ranging(
             counts=np.hstack([ranges, *(worth * ends[:, group] for group in links.groups)]),
             sight=np.hstack([sight, *(centred(sight[:, group], ends[:, group]) for group in links.groups)]),

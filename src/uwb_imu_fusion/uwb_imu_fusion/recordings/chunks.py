@@ -53,14 +53,12 @@ def chunks(recording: Recording, time_offset: float = 0.0) -> Iterator[Chunk]:
         aid: _cuts(imu_passes, imu_cuts, _passes(rows[:, 0], AID_NEIGHBOURS)) for aid, rows in recording.aids.items()
     }
     for at in range(len(imu_cuts) - 1):
-        chunk = Chunk(
+        yield Chunk(
             imu[imu_cuts[at] : imu_cuts[at + 1]],
             ranges[range_cuts[at] : range_cuts[at + 1]],
             {aid: recording.aids[aid][cuts[at] : cuts[at + 1]] for aid, cuts in aid_cuts.items()},
             differences[difference_cuts[at] : difference_cuts[at + 1]],
         )
-        # Until `Estimator.add_tables` takes its fourth argument; then `yield chunk`.
-        yield chunk if len(differences) else chunk[:3]  # type: ignore[misc]
 
 
 def _cuts(imu_passes: list[Array], imu_cuts: list[int], passes: list[Array]) -> list[int]:

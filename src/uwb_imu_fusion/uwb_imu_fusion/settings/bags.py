@@ -33,7 +33,7 @@ class BagFileSettings:
 class BridgeSettings:
     topics: tuple[str, ...] = parameter(
         (),
-        "Another UWB driver's topics, which the bridge republishes as ranges or time differences; * stands for any text.",
+        "Another UWB driver's topics, which the bridge republishes as ours; * stands for any text.",
     )
 
 

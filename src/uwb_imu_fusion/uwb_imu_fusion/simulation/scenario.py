@@ -15,6 +15,7 @@ from uwb_imu_fusion.simulation.flights import FLIGHTS
 
 MAX_SAMPLES = 20_000_000  # of one sensor; the whole flight is held in memory
 PAIRINGS = ("ring", "star", "random")  # each anchor with the one before it, with the first, or with any other
+MIN_SIGMA = 1e-3  # m; the least that the filter can be told
 RADIO_RATE = 50.0  # Hz
 MAX_LEVER_ARM = 100.0  # m
 HEADING_BY_EYE = 0.1  # rad
@@ -147,5 +148,6 @@ class Scenario:
                 range_sigma=self.range_sigma,
                 correlated_sigma=self.correlated_sigma,
                 bias_sigma=UwbSettings().bias_sigma if biased else 0.0,
+                difference_sigma=max(self.difference_sigma, MIN_SIGMA),
             ),
         )

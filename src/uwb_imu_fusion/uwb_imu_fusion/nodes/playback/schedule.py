@@ -61,10 +61,10 @@ class Schedule:
 
     def __iter__(self) -> Iterator[Cue]:
         due, clock = 0.0, -np.inf
-        for imu, ranges, aids, *differences in chunks(self._recording, self._offset):
+        for imu, ranges, aids, differences in chunks(self._recording, self._offset):
             for stamp, samples in heapq.merge(
                 _groups(ranges, RangeTable.to_ranges, self._offset),
-                *(_groups(each, DifferenceTable.to_differences, self._offset) for each in differences),
+                _groups(differences, DifferenceTable.to_differences, self._offset),
                 *itertools.starmap(_aid_samples, aids.items()),
                 _imu_samples(imu),
                 key=itemgetter(0),

@@ -64,7 +64,8 @@ def _only_sources(bag: Bag, settings: BagSettings, anchors: Collection[str]) -> 
     likely = {name: topics for name, topics in sources.items() if [t.type for t in topics] != [PLAIN_RANGE]} or sources
     if not likely:
         raise InputError(
-            f"{bag.path} has no topic with ranges of a known type, nor with time differences; it has {_listing(bag.counts)}. "
+            f"{bag.path} has no topic with ranges of a known type, nor with time differences; "
+            f"it has {_listing(bag.counts)}. "
             "For another type, name its fields under range_message in a --config file"
         )
     names = sorted(min(topics).name if len(topics) == 1 else name for name, topics in likely.items())

@@ -150,7 +150,8 @@ class _Reader:
                 self._unreadable[topic.name] += 1
         if not self._imu or not self.anchor_ids():
             names = ", ".join(sorted({topic.name for topic in self._handlers}))
-            problem = f"{self._bag.path} has no usable {'ranges or time differences' if self._imu else 'IMU samples'} among {names}"
+            lacking = "ranges or time differences" if self._imu else "IMU samples"
+            problem = f"{self._bag.path} has no usable {lacking} among {names}"
             raise InputError("; ".join([problem, *self._bag.warnings]))
 
     def anchor_ids(self) -> list[str]:

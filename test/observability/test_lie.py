@@ -8,6 +8,8 @@ import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
 from uwb_imu_fusion.observability.lie import observability_matrix, rank_of
+from uwb_imu_fusion.observability.links import Links
+from uwb_imu_fusion.rotations import matrix
 
 # Position, velocity, a unit quaternion (x, y, z, w), accelerometer bias, gyro bias and lever arm.
 STATE = [sp.Rational(n, 90) for n in (31, -47, 113, 58, -23, 17, 20, 40, 50, 60, 7, -5, 11, 4, -9, 6, 18, -8, 13)]
@@ -80,3 +82,33 @@ def test_collinear_anchors(derived):
 def test_the_antenna_in_the_anchors_plane(derived):
     exact, antenna = derived
     check(exact, [(x, y, antenna[2]) for x, y, _ in ANCHORS], 3, 3, 18)
+
+
+def test_a_time_difference_against_finite_differences_along_the_fields():
+    a, b, state, step = *np.array(ANCHORS[:2], float), np.array(STATE, float), 3e-3
+
+    def turning(x, rate):
+        return np.append(x[9] * rate + np.cross(x[6:9], rate), -x[6:9] @ rate) / 2
+
+    def f0(x):
+        return np.concatenate([x[3:6], -matrix(x[6:10]) @ x[10:13] - (0, 0, 9.8), turning(x, -x[13:16]), np.zeros(9)])
+
+    def f1(x):
+        return np.concatenate([np.zeros(3), matrix(x[6:10])[:, 0], np.zeros(13)])
+
+    def f2(x):
+        return np.concatenate([np.zeros(6), turning(x, np.eye(3)[0]), np.zeros(9)])
+
+    def along(field, function):
+        return lambda x: (function(x + step * field(x)) - function(x - step * field(x))) / (2 * step)
+
+    def h(x):
+        antenna = x[:3] + matrix(x[6:10]) @ x[16:]
+        return np.linalg.norm(b - antenna) - np.linalg.norm(a - antenna)
+
+    drift = along(f0, h)
+    functions = h, drift, along(f0, drift), along(f1, drift), along(f2, h), along(f0, along(f1, drift))
+    expected = [[along(lambda _, axis=axis: axis, each)(state) for axis in np.eye(19)] for each in functions]
+    links = Links(np.zeros(2), [np.arange(2)])
+    ours = observability_matrix(state, np.array([a, b]), np.eye(3)[:1], np.eye(3)[:1], 9.8, links)
+    np.testing.assert_allclose(ours, expected, atol=2e-4)

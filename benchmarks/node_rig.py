@@ -40,8 +40,8 @@ def wait_until(condition):
         time.sleep(0.01)
 
 
-def cpu_seconds(process):
-    return time.clock_gettime(~process.pid << 3 | 2)  # clock_getcpuclockid(3), which Python lacks
+def cpu_seconds(pid):
+    return time.clock_gettime(~pid << 3 | 2)  # clock_getcpuclockid(3), which Python lacks
 
 
 def megabytes(pid, field="VmRSS"):
@@ -125,9 +125,13 @@ class Drone:
         return sum(stamp > self._first_fix for stamp in self._sent)
 
 
+def own_domain():
+    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(1 + os.getpid() % 100))
+
+
 @contextmanager
 def drones(count):
-    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(1 + os.getpid() % 100))
+    own_domain()
     context = rclpy.Context()
     rclpy.init(args=["--ros-args", "--disable-external-lib-logs"], context=context)
     probe = rclpy.create_node("probe", context=context)
@@ -156,7 +160,7 @@ class Flight:
 
     def play(self, seconds, rate=1.0):
         """Returns each process's CPU seconds for a second of flight."""
-        before = {process: cpu_seconds(process) for drone in self._fleet for process in drone.processes}
+        before = {process: cpu_seconds(process.pid) for drone in self._fleet for process in drone.processes}
         began = collected = time.monotonic()
         for due, drone, samples in self._cues:
             if (early := began + (due - self._played) / rate - time.monotonic()) > 0:
@@ -169,4 +173,4 @@ class Flight:
             if due >= self._played + seconds:
                 break
         self._played += seconds
-        return {process: (cpu_seconds(process) - used) / seconds for process, used in before.items()}
+        return {process: (cpu_seconds(process.pid) - used) / seconds for process, used in before.items()}

@@ -2,7 +2,9 @@ import math
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
+from uwb_imu_fusion import rotations
 from uwb_imu_fusion.settings.nodes import MountingSettings
 from uwb_imu_fusion.transforms import IDENTITY, MAX_FRAMES, FrameTree, stated_mounting
 
@@ -11,7 +13,7 @@ LEFT = (0.0, 0.0, math.sqrt(0.5), math.sqrt(0.5))  # a quarter turn about z
 
 def test_a_mounting_rolls_first_and_yaws_last_about_fixed_axes():
     mounting = stated_mounting(MountingSettings(position=(1.0, 2.0, 3.0), rpy=(math.pi / 2, 0.0, math.pi / 2)))
-    np.testing.assert_allclose(mounting.rotation.as_matrix(), [[0, 0, 1], [1, 0, 0], [0, 1, 0]], atol=1e-12)
+    np.testing.assert_allclose(mounting.matrix(), [[0, 0, 1], [1, 0, 0], [0, 1, 0]], atol=1e-12)
     np.testing.assert_allclose(mounting.inverse().position, [-2, -3, -1])
 
 
@@ -51,3 +53,11 @@ def test_bad_transforms_loops_and_endless_frames_do_no_harm(tree):
     for number in range(MAX_FRAMES):
         tree.add("base", str(number), IDENTITY)
     assert tree.lookup("base", "0") and tree.lookup("base", str(MAX_FRAMES - 1)) is None
+
+
+def test_the_rotations_agree_with_scipy_s():
+    half_turns = Rotation.from_rotvec(math.pi * np.eye(3))
+    for turn in (*Rotation.random(20, random_state=0), *half_turns):
+        quaternion = rotations.from_matrix(turn.as_matrix())
+        assert abs(turn.as_quat() @ quaternion) == pytest.approx(1)
+        assert rotations.rotated(quaternion, (1, 2, 3)) == pytest.approx(turn.apply((1, 2, 3)))

@@ -1,7 +1,7 @@
 """Rotations where scipy's will not do. Quaternions are x, y, z, w.
 
-A scipy Rotation for each sample would cost more than all the rest of a driver, and one cannot be differentiated by a
-complex step.
+A scipy Rotation for each sample would cost more than all the rest of a driver, its import takes 30 MB of each node,
+and one cannot be differentiated by a complex step.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uwb_imu_fusion.samples import Array, Quaternion
+from uwb_imu_fusion.samples import Array, Quaternion, Vector
 
 _SKEW = np.cross(np.eye(3)[:, None], np.eye(3)).transpose(0, 2, 1).reshape(3, 9)
 
@@ -28,12 +28,41 @@ def product(left: Sequence[float], right: Sequence[float]) -> Quaternion:
     )
 
 
+def inverse(quaternion: Sequence[float]) -> Quaternion:
+    x, y, z, w = quaternion
+    return -x, -y, -z, w
+
+
+def normalised(quaternion: Sequence[float]) -> Quaternion:
+    (x, y, z, w), length = quaternion, math.hypot(*quaternion)
+    return x / length, y / length, z / length, w / length
+
+
+def rotated(quaternion: Sequence[float], vector: Sequence[float]) -> Vector:
+    """By a unit quaternion."""
+    x, y, z, _ = product(product(quaternion, (*vector, 0.0)), inverse(quaternion))
+    return x, y, z
+
+
+def from_matrix(rotation: Array) -> Quaternion:
+    """The matrix below is 4 q q^T, so each row is a multiple of q. That of the largest component loses no digits."""
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = rotation.tolist()
+    rows = (
+        (1 + xx - yy - zz, xy + yx, xz + zx, zy - yz),
+        (xy + yx, 1 - xx + yy - zz, yz + zy, xz - zx),
+        (xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy),
+        (zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz),
+    )
+    return normalised(rows[max(range(4), key=lambda k: rows[k][k])])
+
+
 def from_angles(roll: float, pitch: float, yaw: float) -> Quaternion:
     """Z-Y-X angles, in radians. All NaN if one is not finite."""
     if not math.isfinite(roll + pitch + yaw):
         return (math.nan,) * 4
-    (sr, cr), (sp, cp), (sy, cy) = ((math.sin(angle / 2), math.cos(angle / 2)) for angle in (roll, pitch, yaw))
-    return product(product((0.0, 0.0, sy, cy), (0.0, sp, 0.0, cp)), (sr, 0.0, 0.0, cr))
+    sr, sp, sy = math.sin(roll / 2), math.sin(pitch / 2), math.sin(yaw / 2)
+    cr, cp, cy = math.cos(roll / 2), math.cos(pitch / 2), math.cos(yaw / 2)
+    return product((-sy * sp, cy * sp, sy * cp, cy * cp), (sr, 0.0, 0.0, cr))
 
 
 def skew(vectors: NDArray[Any]) -> NDArray[Any]:

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from uwb_imu_fusion.samples import Array, Vector
+from uwb_imu_fusion import rotations
+from uwb_imu_fusion.samples import Array, Quaternion, Vector
 from uwb_imu_fusion.settings.nodes import MountingSettings
 
 MAX_FRAMES = 1000
@@ -21,23 +21,28 @@ class Pose(NamedTuple):
     """A child frame in its parent: it takes the child's points to the parent's."""
 
     position: Array
-    rotation: Rotation
+    orientation: Quaternion
 
     @classmethod
     def of(cls, numbers: Sequence[float]) -> Pose:
         """From a position and a quaternion (x, y, z, w)."""
-        return cls(np.array(numbers[:3], float), Rotation.from_quat(numbers[3:]))
+        return cls(np.array(numbers[:3], float), rotations.normalised(numbers[3:]))
 
     def numbers(self) -> list[float]:
-        return [*self.position.tolist(), *self.rotation.as_quat().tolist()]
+        return [*self.position.tolist(), *self.orientation]
+
+    def matrix(self) -> Array:
+        """Of the rotation alone."""
+        return rotations.matrix(np.array(self.orientation))
 
     def then(self, child: Pose) -> Pose:
         """If this is B in A and `child` is C in B: C in A."""
-        return Pose(self.position + self.rotation.apply(child.position), self.rotation * child.rotation)
+        offset = rotations.rotated(self.orientation, child.position.tolist())
+        return Pose(self.position + offset, rotations.product(self.orientation, child.orientation))
 
     def inverse(self) -> Pose:
-        back = self.rotation.inv()
-        return Pose(-back.apply(self.position), back)
+        back = rotations.inverse(self.orientation)
+        return Pose(-np.array(rotations.rotated(back, self.position.tolist())), back)
 
 
 IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
@@ -45,12 +50,12 @@ IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
 
 def stated_mounting(settings: MountingSettings) -> Pose:
     """The IMU in the body frame."""
-    return Pose(np.array(settings.position), Rotation.from_euler("xyz", settings.rpy))
+    return Pose(np.array(settings.position), rotations.from_angles(*settings.rpy))
 
 
 def body_axis(mounting: Pose, index: int = 0) -> Vector:
     """One of the body's axes in the IMU frame; by default the nose."""
-    x, y, z = mounting.rotation.as_matrix()[index].tolist()
+    x, y, z = mounting.matrix()[index].tolist()
     return x, y, z
 
 

@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 import math
+import struct
 from collections.abc import Callable
 
 import numpy as np
 
 from uwb_imu_fusion.autopilot.body import Body
+from uwb_imu_fusion.autopilot.numbers import (
+    ANGULAR_VELOCITY,
+    ORIENTATION,
+    POSITION,
+    STAMP,
+    VELOCITY,
+    Numbers,
+    numbers_of,
+)
 from uwb_imu_fusion.autopilot.readiness import Gate
 from uwb_imu_fusion.autopilot.timing import Cadence, Timing
 from uwb_imu_fusion.autopilot.verdict import Verdict
 from uwb_imu_fusion.estimate import MOTION
-from uwb_imu_fusion.rotations import product
+from uwb_imu_fusion.rotations import inverse, product
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.transforms import Pose, body_axis
 
@@ -28,6 +38,13 @@ REPORT = np.dtype(
         ("motion", MOTION),  # the body's
     ]
 )
+_BEFORE_MOTION = struct.Struct("=ddq")
+
+
+def report_bytes(taken: float, clock_shift: float, quality: int, body: np.void | None) -> bytes:
+    return _BEFORE_MOTION.pack(taken, clock_shift, quality) + (
+        bytes(MOTION.itemsize) if body is None else body.tobytes()
+    )
 
 
 class Feed:
@@ -37,7 +54,7 @@ class Feed:
         self.is_due = Cadence(period).is_due
         self._restamp = settings.output.clock == "uwb"
         self._body: Body | None = None
-        self._last: np.void | None = None
+        self._last: Numbers | None = None
         self._counts = (0, 0)  # the filter's resets and the gate's openings, at the last pose
         self._breaks = 0
 
@@ -58,25 +75,30 @@ class Feed:
         if not self.gate.ready or self._body is None:
             return None
         body = self._body.motion(motion)
-        if not all(np.isfinite(body[name]).all() for name in MOTION.names or ()):
+        numbers = numbers_of(body)
+        if not math.isfinite(sum(numbers)):
             self.gate.starve()
             return None
         counts = (int(motion["resets"]), self.gate.openings)
-        if self._last is not None and (counts != self._counts or _jumps(self._last, body)):
+        if self._last is not None and (counts != self._counts or _jumps(self._last, numbers)):
             self._breaks += 1
-        self._last, self._counts = body.copy(), counts
+        self._last, self._counts = numbers, counts
         body["resets"] = self._breaks
         if self._restamp:
             body["stamp"] -= body["time_offset"]
         return body
 
 
-def _jumps(before: np.void, after: np.void) -> bool:
+def _jumps(before: Numbers, after: Numbers) -> bool:
     """The filter counts single large corrections, but several small ones may fall between two poses."""
-    half = float(after["stamp"] - before["stamp"]) / 2.0
-    moved = after["position"] - before["position"] - half * (before["velocity"] + after["velocity"])
-    x, y, z, w = before["orientation"].tolist()
-    turn = product((-x, -y, -z, w), after["orientation"].tolist())
-    turned = math.copysign(2.0, turn[3]) * np.array(turn[:3])  # as a rotation vector, while it is small
-    expected = half * (before["angular_velocity"] + after["angular_velocity"])
-    return math.hypot(*moved) > JUMP or math.dist(turned, expected) > TURN + math.hypot(*expected) / 2.0
+    half = (after[STAMP] - before[STAMP]) / 2.0
+    ends = zip(before[POSITION], before[VELOCITY], after[VELOCITY], strict=True)
+    reached = [position + half * (early + late) for position, early, late in ends]
+    x, y, z, w = product(inverse(before[ORIENTATION]), after[ORIENTATION])
+    twice = math.copysign(2.0, w)  # makes a rotation vector of the turn, while it is small
+    rates = zip(before[ANGULAR_VELOCITY], after[ANGULAR_VELOCITY], strict=True)
+    expected = [half * (early + late) for early, late in rates]
+    return (
+        math.dist(reached, after[POSITION]) > JUMP
+        or math.dist((twice * x, twice * y, twice * z), expected) > TURN + math.hypot(*expected) / 2.0
+    )

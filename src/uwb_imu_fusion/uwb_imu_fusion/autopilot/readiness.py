@@ -23,7 +23,7 @@ from uwb_imu_fusion.autopilot.verdict import (
     Verdict,
 )
 from uwb_imu_fusion.estimate import HEARD, Estimate, Phase
-from uwb_imu_fusion.rotations import matrix
+from uwb_imu_fusion.rotations import rotated
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.autopilot import PARTS, ReadinessSettings
 
@@ -242,6 +242,6 @@ class Gate:
     def _mounting_doubts(self, motion: np.void) -> Reasons:
         if self.up is None:
             return {"mounting": "/tf_static does not give the IMU's mounting; publish it, or set mounting.source"}
-        if (matrix(motion["orientation"]) @ self.up)[2] > math.cos(MAX_TILT):
+        if rotated(motion["orientation"].tolist(), self.up)[2] > math.cos(MAX_TILT):
             return {}
         return {"mounting": "the drone seems to lie on its side or back; stand it up, or correct mounting.rpy"}

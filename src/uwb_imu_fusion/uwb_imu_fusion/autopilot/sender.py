@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from uwb_imu_fusion.autopilot.feed import FAILED
 from uwb_imu_fusion.autopilot.timing import Timing
 from uwb_imu_fusion.devices.decoder import BITS_PER_BYTE
 from uwb_imu_fusion.devices.driver import Status
-from uwb_imu_fusion.devices.link.mavlink_frames import dialect
+from uwb_imu_fusion.devices.link.mavlink_frames import Message, dialect
 from uwb_imu_fusion.devices.link.mavlink_link import MavlinkLink
 from uwb_imu_fusion.settings import Settings
 
@@ -43,7 +42,7 @@ class Sender:
         self._before = (time.monotonic(), 0, -1)  # time, poses and pauses at the last status
         link.state = dialect.MAV_STATE_STANDBY
 
-    def take(self, report: np.void, *, withhold: bool = False) -> Any:
+    def take(self, report: np.void, *, withhold: bool = False) -> Message:
         """Send a REPORT, if it is fit to be sent. Returns the pose that was sent, or None."""
         if math.isfinite(report["clock_shift"]):
             self._link.clock_shift = float(report["clock_shift"])

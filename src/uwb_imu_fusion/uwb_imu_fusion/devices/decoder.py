@@ -94,13 +94,13 @@ class Decoder:
 
     def note_field(self, field: Iterable[float], unit: float) -> None:
         """In the axes of the IMU readings; `unit` is in tesla. A model without a magnetometer sends zeros."""
-        teslas = tuple(unit * value for value in field)
-        if any(teslas) and math.isfinite(sum(teslas)):
-            self._aids["magnetic"] = teslas
+        x, y, z = field
+        if (x or y or z) and math.isfinite(x + y + z):
+            self._aids["magnetic"] = (unit * x, unit * y, unit * z)
 
     def with_aids(self, reading: Reading) -> Reading:
         if reading.imu and self._aids:
-            reading, self._aids = reading._replace(aids=self._aids), {}
+            reading, self._aids = Reading(*reading[:-1], self._aids), {}  # type: ignore[call-arg]
         return reading
 
     def feed(self, data: bytes) -> list[Reading]:
@@ -115,7 +115,7 @@ class Decoder:
     def _scan(self, ended: bool) -> list[Reading]:
         data, at = self._buffer, 0
         readings: list[Reading] = []
-        while found := self.START.search(data, at):
+        while at < len(data) and (found := self.START.search(data, at)):
             at = found.start()
             size = self.length(data, at)
             whole = size > 0 and at + size <= len(data)

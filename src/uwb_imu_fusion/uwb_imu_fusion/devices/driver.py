@@ -41,7 +41,7 @@ def samples_of(reading: Reading, stamp: float, tag: str = "") -> Samples:
 
 
 def aids_of(reading: Reading, stamp: float) -> list[AidSample]:
-    return [AidSample(stamp, aid, values) for aid, values in (reading.aids or {}).items()]
+    return [AidSample(stamp, aid, values) for aid, values in reading.aids.items()] if reading.aids else []
 
 
 class Driver:
@@ -88,26 +88,19 @@ class Driver:
 
     def step(self) -> list[Samples]:
         """Wait briefly for data. Stamps are on the wall clock, which is ROS's."""
-        readings = self.link.step()
-        if isinstance(search := self.link, Search) and search.finding and self._is_wanted(search.finding):
-            self._connect(search.finding.device, search.address)
-            self.finding = search.finding
-        if not readings:
+        link = self.link
+        if isinstance(link, Search):
+            link.step()
+            if link.finding and self._is_wanted(link.finding):
+                self._connect(link.finding.device, link.address)
+                self.finding = link.finding
             return []
-        arrival = self.link.last_byte
-        for reading in readings:
-            self._note_anchors(reading.anchors or {})
-            self._note_tags(reading)
-        readings = [reading for reading in readings if samples_of(reading, 0.0, self._tag)]
-        stamped = self._stamper.stamp(readings, arrival, self.link.decoder.received)
+        self._tidy()
+        readings = [reading for reading in link.step() if reading.imu or self._note_radio(reading)]
+        stamped = readings and self._stamper.stamp(readings, link.last_byte, link.decoder.received)
         if not stamped:
             return []
-        self._count, self._last_sample = self._count + len(stamped), arrival
-        if arrival >= self._latency_due:
-            self._stamper.latency, self._latency_due = (
-                self.link.latency(self._stamper.to_host),
-                arrival + LATENCY_PERIOD,
-            )
+        self._count, self._last_sample = self._count + len(stamped), link.last_byte
         shift = self._wall_offset() - self._latency
         samples: list[Samples] = []
         for stamp, reading in stamped:
@@ -118,6 +111,13 @@ class Driver:
                     samples.append(sample)
         return samples
 
+    def _tidy(self) -> None:
+        """What need not delay a sample."""
+        self._stamper.clock.tidy()
+        if self._last_sample >= self._latency_due:
+            self._stamper.latency = self.link.latency(self._stamper.to_host)
+            self._latency_due = self._last_sample + LATENCY_PERIOD
+
     def _is_wanted(self, finding: Finding) -> bool:
         return self._kind in ("", DEVICES[finding.device].kind)
 
@@ -127,12 +127,18 @@ class Driver:
             self._epoch = wall - after
         return self._epoch
 
-    def _note_tags(self, reading: Reading) -> None:
-        """A radio wired as an anchor reports every tag, and the others may be on other drones."""
-        for tag in (each.tag for each in reading.ranges if each.tag):
-            self._tag = self._tag or tag
-            if tag != self._tag:
-                self._other_tag = tag
+    def _note_radio(self, reading: Reading) -> bool:
+        """Whether it has ranges of our tag. A radio wired as an anchor reports every tag, and so other drones'."""
+        if reading.anchors:
+            self._note_anchors(reading.anchors)
+        is_ours = False
+        for each in reading.ranges:
+            self._tag = self._tag or each.tag
+            if each.tag in ("", self._tag):
+                is_ours = True
+            else:
+                self._other_tag = each.tag
+        return is_ours
 
     def _note_anchors(self, reported: Anchors) -> None:
         for anchor, position in reported.items():

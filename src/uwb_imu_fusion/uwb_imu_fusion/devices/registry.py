@@ -7,8 +7,6 @@ from typing import Any
 
 from uwb_imu_fusion.devices.decoder import Decoder
 from uwb_imu_fusion.devices.link.connection import Link
-from uwb_imu_fusion.devices.link.mavlink_frames import MavlinkFrames
-from uwb_imu_fusion.devices.link.mavlink_link import MavlinkLink
 from uwb_imu_fusion.settings.hardware import DEVICES
 
 FOLDERS = {"uwb": "radios", "imu": "imus"}
@@ -23,4 +21,8 @@ def decoder_class(device: str) -> type[Decoder]:
 
 
 def link_class(device: str) -> type[Link[Any]]:
-    return MavlinkLink if issubclass(decoder_class(device), MavlinkFrames) else Link
+    if device != "mavlink":
+        return Link
+    from uwb_imu_fusion.devices.link.mavlink_link import MavlinkLink  # pymavlink is large
+
+    return MavlinkLink

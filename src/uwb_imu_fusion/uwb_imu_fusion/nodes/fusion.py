@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 from std_msgs.msg import UInt64MultiArray
@@ -15,7 +16,7 @@ from uwb_imu_msgs.msg import FilterState, RangeArray
 from visualization_msgs.msg import MarkerArray
 
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.estimate import Phase
+from uwb_imu_fusion.estimate import MOTION, Phase
 from uwb_imu_fusion.estimation import Estimator
 from uwb_imu_fusion.nodes.feeding.vehicle_news import follow_vehicle
 from uwb_imu_fusion.nodes.framework import topics
@@ -26,13 +27,13 @@ from uwb_imu_fusion.nodes.framework.inbox import waiting
 from uwb_imu_fusion.nodes.fusing.backlog import Backlog
 from uwb_imu_fusion.nodes.fusing.compiling import load_estimator
 from uwb_imu_fusion.nodes.fusing.heading import HeadingInputs
+from uwb_imu_fusion.nodes.fusing.memory import give_back_memory, without_blas
 from uwb_imu_fusion.nodes.fusing.readiness import ReadinessPublisher
 from uwb_imu_fusion.nodes.messages import radio_anchors, wire
 from uwb_imu_fusion.nodes.messages.filter_state import StateWriter
 from uwb_imu_fusion.nodes.messages.objects import phase_label
 from uwb_imu_fusion.recordings.aid_messages import read_aid
 from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
-from uwb_imu_fusion.results import write_calibration
 from uwb_imu_fusion.settings.devices import check_anchor_source
 from uwb_imu_fusion.settings.estimation import InitialHeadingSettings
 from uwb_imu_fusion.transforms import Pose, body_axis
@@ -49,7 +50,9 @@ class FusionNode(BaseNode):
             check_anchor_source(self.settings.uwb_driver)
         # This comes before the subscriptions, so that no samples queue up. The initial heading waits for the mounting.
         unheaded = replace(self.settings, initial_heading=InitialHeadingSettings())
-        self._estimator = load_estimator(lambda: Estimator(anchors, unheaded), self.get_logger().info)
+        with without_blas():
+            self._estimator = load_estimator(lambda: Estimator(anchors, unheaded), self.get_logger().info)
+        give_back_memory()
 
         frames = self.settings.frames
         self._writer = wire.OdometryWriter(frames.world, frames.imu)
@@ -68,10 +71,10 @@ class FusionNode(BaseNode):
 
         lossless = self.settings.playback.lossless
         inputs, outputs = (topics.LOSSLESS, topics.LOSSLESS) if lossless else (topics.SENSOR, topics.OUTPUT)
-        self._odometry = self.create_publisher(Odometry, topics.ODOMETRY, outputs)
-        self._filter_state = self.create_publisher(FilterState, topics.FILTER_STATE, outputs)
+        self._send_odometry = self.sender(Odometry, topics.ODOMETRY, outputs)
+        self._send_state = self.sender(FilterState, topics.FILTER_STATE, outputs)
         self._progress = self.create_publisher(UInt64MultiArray, topics.PROGRESS, topics.LATCHED) if lossless else None
-        self._backlog = Backlog(self, self._on_samples)
+        self._backlog = Backlog(self, self._answer, self._on_samples)
         if lossless:  # the player waits, so there is nothing to shed
             imu = self.create_subscription(Imu, topics.IMU, self._answer, inputs, raw=True)
         else:
@@ -91,7 +94,7 @@ class FusionNode(BaseNode):
         self.create_service(Trigger, "~/reset", self._reset)
         self.create_service(Trigger, "~/save_calibration", self._save_calibration)
         self.every(IDLE_PERIOD, self._publish_state_if_idle)
-        self._report_progress()
+        self._report_progress(0)
 
     def _on_mounting(self, mounting: Pose) -> None:
         self._feed.mount(mounting)
@@ -113,29 +116,29 @@ class FusionNode(BaseNode):
         self._imu_count += 1
         motion = self._estimator.add_imu(sample)
         if motion is not None:
+            if self._feed.is_due(sample.stamp):  # first, since an autopilot flies on it
+                self._readiness.judge(np.frombuffer(np.void.tobytes(motion), MOTION)[0])  # a record is slow to read
             stamp = sample.stamp - float(motion["time_offset"]) if self._restamp else sample.stamp
-            self._odometry.publish(self._writer.write(stamp, motion))
+            self._send_odometry(self._writer.write(stamp, motion))
             self._odometry_count += 1
         if abs(sample.stamp - self._state_stamp) >= STATE_PERIOD:
             self._state_stamp, self._idle = sample.stamp, False
             self._publish_state()
             self._heading.follow(self._estimate, sample.orientation)
-        if motion is not None and self._feed.is_due(sample.stamp):
-            self._readiness.judge(motion)
-        self._handled += 1
-        self._report_progress()
+        if self._progress:
+            self._report_progress(1)
 
     def _on_ranges(self, data: bytes) -> None:
         for sample in wire.read_ranges(data):
             self._estimator.add_range(sample)
             self._range_count += 1
-        self._handled += 1
-        self._report_progress()
+        if self._progress:
+            self._report_progress(1)
 
     def _on_aid(self, aid: str, data: bytes) -> None:
         self._estimator.add_aid(read_aid(aid, data))
-        self._handled += 1
-        self._report_progress()
+        if self._progress:
+            self._report_progress(1)
 
     def _on_anchors(self, message: MarkerArray) -> None:
         self._anchor_problems = {}
@@ -154,14 +157,15 @@ class FusionNode(BaseNode):
                     "land, and start the nodes again"
                 )
 
-    def _report_progress(self) -> None:
+    def _report_progress(self, handled: int) -> None:
+        self._handled += handled
         if self._progress is not None:
             self._progress.publish(UInt64MultiArray(data=[self._handled, self._odometry_count]))
 
     def _publish_state(self) -> None:
         self._estimate = self._estimator.estimate()
         self._readiness.note(self._estimate)
-        self._filter_state.publish(self._state_writer.write(self._estimate, (self._imu_count, self._range_count)))
+        self._send_state(self._state_writer.write(self._estimate, (self._imu_count, self._range_count)))
 
     def _publish_state_if_idle(self) -> None:
         if self._idle:
@@ -176,6 +180,8 @@ class FusionNode(BaseNode):
         return response
 
     def _save_calibration(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        from uwb_imu_fusion.results import write_calibration  # it brings the report's libraries
+
         estimate = self._estimator.estimate()
         path = Path(self.settings.output.calibration).absolute()
         try:

@@ -7,8 +7,7 @@ from visualization_msgs.msg import MarkerArray
 
 from uwb_imu_fusion.nodes.framework import topics
 from uwb_imu_fusion.nodes.framework.driver import DriverNode
-from uwb_imu_fusion.nodes.messages import radio_anchors
-from uwb_imu_fusion.nodes.messages.objects import to_range_array
+from uwb_imu_fusion.nodes.messages import radio_anchors, wire
 from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
 from uwb_imu_fusion.samples import Anchors, Range
 
@@ -16,17 +15,15 @@ from uwb_imu_fusion.samples import Anchors, Range
 class UwbDriverNode(DriverNode):
     def __init__(self) -> None:
         super().__init__("uwb_driver")
-        self._ranges = self.create_publisher(RangeArray, topics.RANGES, topics.OUTPUT)
+        self._send_ranges = self.sender(RangeArray, topics.RANGES, topics.OUTPUT)
         self._anchors = self.create_publisher(MarkerArray, topics.RADIO_ANCHORS, topics.LATCHED)
         self._published: Anchors = {}
         ids = tuple(anchors_from(self.settings.anchors))
         self.start("uwb_driver", tag=self.settings.uwb_driver.tag, ask_for_anchors=not ids, anchor_ids=ids)
 
     def publish(self, samples: list[list[Range]]) -> None:
-        if self.driver.anchors != self._published:
+        if self.driver.anchors and self.driver.anchors is not self._published:
             self._published = self.driver.anchors
             self._anchors.publish(radio_anchors.to_markers(self._published, self.settings.frames.world))
         for ranges in samples:
-            message = to_range_array(ranges)
-            message.header.frame_id = self.settings.frames.uwb
-            self._ranges.publish(message)
+            self._send_ranges(wire.write_ranges(ranges, self.settings.frames.uwb))

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from typing import Any
 
 from uwb_imu_fusion.autopilot.vehicle.state import Vehicle
 from uwb_imu_fusion.autopilot.verdict import HEADING, HEIGHT, HORIZONTAL
+from uwb_imu_fusion.devices.link.mavlink_frames import Message
 
 STREAMS = {"LOCAL_POSITION_NED": 5.0, "ATTITUDE": 5.0}  # Hz
 LIMITS = {HORIZONTAL: 0.5, HEIGHT: 0.5, HEADING: 0.35}  # m, m and rad
@@ -22,7 +22,7 @@ class Agreement:
         self._poses: deque[tuple[float, float, float, float, float]] = deque()  # time, north, east, down, yaw
         self._since: dict[str, float] = {}
 
-    def note(self, odometry: Any, now: float) -> None:
+    def note(self, odometry: Message, now: float) -> None:
         """Take an ODOMETRY as it is sent."""
         w, x, y, z = odometry.q
         yaw = math.atan2(2.0 * (w * z + x * y), 1.0 - 2.0 * (y * y + z * z))

@@ -5,12 +5,12 @@ from __future__ import annotations
 import struct
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from uwb_imu_fusion.autopilot.vehicle.state import ARDUPILOT, PX4
-from uwb_imu_fusion.devices.link.mavlink_frames import Autopilot, dialect
+from uwb_imu_fusion.devices.link.mavlink_frames import Autopilot, Message, dialect
 
 
 class Parameter(NamedTuple):
@@ -32,7 +32,7 @@ def _is_bytewise(kind: int, firmware: int) -> bool:
     return bool(firmware == PX4 and kind != dialect.MAV_PARAM_TYPE_REAL32)
 
 
-def value_of(message: Any, firmware: int) -> float:
+def value_of(message: Message, firmware: int) -> float:
     """Of a PARAM_VALUE."""
     if _is_bytewise(message.param_type, firmware):
         return float(struct.unpack("<i", struct.pack("<f", message.param_value))[0])

@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
 
-from uwb_imu_fusion.devices.link.mavlink_frames import dialect
+from uwb_imu_fusion.devices.link.mavlink_frames import Message, dialect
 from uwb_imu_fusion.devices.link.mavlink_link import MavlinkLink
 
 PX4, ARDUPILOT = dialect.MAV_AUTOPILOT_PX4, dialect.MAV_AUTOPILOT_ARDUPILOTMEGA
@@ -23,15 +22,15 @@ class Vehicle:
     def __init__(self, link: MavlinkLink) -> None:
         self.link = link
         self.counts: Counter[str] = Counter()  # of messages, by type
-        self._newest: dict[str, tuple[float, Any]] = {}  # by type; a parameter by its name
+        self._newest: dict[str, tuple[float, Message]] = {}  # by type; a parameter by its name
         link.listeners.append(self._hear)
 
-    def _hear(self, message: Any) -> None:
+    def _hear(self, message: Message) -> None:
         kind = message.get_type()
         self.counts[kind] += 1
         self._newest[message.param_id if kind == "PARAM_VALUE" else kind] = time.monotonic(), message
 
-    def said(self, kind: str, within: float = FRESH) -> Any:
+    def said(self, kind: str, within: float = FRESH) -> Message:
         """The newest message of a type, or the PARAM_VALUE of a name; None unless it came in the last seconds."""
         arrival, message = self._newest.get(kind, (-math.inf, None))
         return message if time.monotonic() - arrival <= within else None
@@ -60,7 +59,7 @@ class Vehicle:
             return None
         return bool(state.landed_state != dialect.MAV_LANDED_STATE_ON_GROUND)
 
-    def send(self, message_type: Any, *fields: object) -> None:
+    def send(self, message_type: Callable[..., Message], *fields: object) -> None:
         """Send a message whose first two fields name the autopilot."""
         if autopilot := self.link.decoder.autopilot:
             self.link.send(message_type(autopilot.system, autopilot.component, *fields))
@@ -85,7 +84,7 @@ class Streams:
         self._slow: list[tuple[str, float]] = []
 
     def keep_up(self, rates: Mapping[str, float]) -> None:
-        """Call this many times a second. It makes one request at most, since an autopilot queues few."""
+        """Call this several times a second. It makes one request at most, since an autopilot queues few."""
         vehicle, now = self._vehicle, time.monotonic()
         if vehicle.said("HEARTBEAT") is None:
             self._counted, self._asked, self._slow = -math.inf, {}, []

@@ -17,19 +17,20 @@ from uwb_imu_fusion.samples import Array
 
 FOLLOWED = 0.45  # rad; it fuses a yaw that is up to 0.6 from its own
 RECENT = 0.4  # s, for its ATTITUDE
+_NOWHERE = np.zeros(3)
 
 
 class TurnedFrame:
     def __init__(self, vehicle: Vehicle, needs: tuple[str, ...]) -> None:
         self.angle = 0.0  # rad; 0 while the world is sent as it is
         self._vehicle, self._wanted = vehicle, HEADING in needs
-        self._shift = np.zeros(3)
+        self._shift = _NOWHERE
         self._resets: int | None = None
 
     def apply(self, body: np.void) -> None:
         """Change the body's MOTION in place."""
         if not (self._wanted and self._vehicle.firmware == ARDUPILOT and self._vehicle.link.armed):
-            self.angle, self._shift, self._resets = 0.0, np.zeros(3), None
+            self.angle, self._shift, self._resets = 0.0, _NOWHERE, None
             return
         if self._resets != body["resets"] and (attitude := self._vehicle.said("ATTITUDE", RECENT)):
             self._resets = int(body["resets"])

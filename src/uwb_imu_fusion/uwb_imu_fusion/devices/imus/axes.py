@@ -5,13 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from uwb_imu_fusion.rotations import product
 from uwb_imu_fusion.samples import Quaternion, Vector
 
 _HALF = math.sqrt(0.5)
 ENU_FROM_NED = (_HALF, _HALF, 0.0, 0.0)
 ENU_FROM_NWU = (0.0, 0.0, _HALF, _HALF)
-_FRD_FROM_FLU = (1.0, 0.0, 0.0, 0.0)
 
 
 def from_scalar_first(quaternion: Sequence[float]) -> Quaternion:
@@ -24,4 +22,6 @@ def flu_from_frd(vector: Sequence[float], scale: float = 1.0) -> Vector:
 
 
 def flu_in_enu(frd_in_ned: Sequence[float]) -> Quaternion:
-    return product(product(ENU_FROM_NED, frd_in_ned), _FRD_FROM_FLU)
+    """ENU_FROM_NED, then the attitude, then half a turn about x; multiplied out."""
+    x, y, z, w = frd_in_ned
+    return -_HALF * (x + y), _HALF * (y - x), _HALF * (z - w), -_HALF * (w + z)

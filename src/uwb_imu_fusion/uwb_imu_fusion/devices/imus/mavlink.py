@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from uwb_imu_fusion.devices.decoder import (
     AIR_PRESSURES,
@@ -15,9 +14,9 @@ from uwb_imu_fusion.devices.decoder import (
     inertial,
 )
 from uwb_imu_fusion.devices.imus.axes import flu_from_frd, flu_in_enu
-from uwb_imu_fusion.devices.link.mavlink_frames import Autopilot, MavlinkFrames, dialect
+from uwb_imu_fusion.devices.link.mavlink_frames import Autopilot, MavlinkFrames, Message, dialect
 from uwb_imu_fusion.rotations import from_angles
-from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.samples import Quaternion, Vector
 
 HIGHRES, RAW, SCALED = (
     dialect.MAVLINK_MSG_ID_HIGHRES_IMU,
@@ -37,13 +36,14 @@ PATIENCE = 1.5  # s between requests
 MAX_PATIENCE = 30.0  # s, when the autopilot cannot give more
 
 
-def magnetic_field(message: Any) -> Vector | None:
+def magnetic_field(message: Message) -> Vector | None:
     """Of one of the IMU's messages, in tesla and forward-left-up; None if it is not new."""
-    field = message.xmag, message.ymag, message.zmag
-    if message.get_msgId() != HIGHRES:
-        return flu_from_frd(field, GAUSS / 1e3)
-    if not (message.fields_updated or MAGNETIC_FIELDS) & MAGNETIC_FIELDS:
+    is_highres = message.get_msgId() == HIGHRES
+    if is_highres and not (message.fields_updated or MAGNETIC_FIELDS) & MAGNETIC_FIELDS:
         return None
+    field = message.xmag, message.ymag, message.zmag
+    if not is_highres:
+        return flu_from_frd(field, GAUSS / 1e3)
     return flu_from_frd(field, GAUSS / 1e6 if math.hypot(*field) > MAX_GAUSS else GAUSS)
 
 
@@ -55,7 +55,7 @@ class MavlinkDecoder(MavlinkFrames):
         super().__init__(wishes)
         self._stream = (0, 0)  # the one in use: its place in `_kinds`, and the sensor's number
         self._kind, self._time = HIGHRES, math.inf  # of its last sample
-        self._attitude: Any = None
+        self._attitude: tuple[float, Quaternion | None] = math.inf, None  # the newest, after its time
         self._samples = self._attitudes = 0  # since the last check
         self._checked, self._next_request, self._patience = -math.inf, 0.0, PATIENCE
         self._asked: int | None = None
@@ -66,24 +66,17 @@ class MavlinkDecoder(MavlinkFrames):
         trusted = self.autopilot is None or self.autopilot.firmware == dialect.MAV_AUTOPILOT_ARDUPILOTMEGA
         return (HIGHRES, RAW, SCALED) if trusted else (HIGHRES, SCALED)
 
-    def read(self, message: Any, start: int) -> Reading | None:
-        kind = message.get_msgId()
-        if kind == ATTITUDE:
-            self._attitude = message
-            self._attitudes += 1
-        elif kind == dialect.MAVLINK_MSG_ID_SCALED_PRESSURE:
-            if self._kind != HIGHRES:  # which has a pressure of its own, perhaps from another barometer
-                self.note_pressure(100 * message.press_abs)
-        elif message.get_type() == "COMMAND_ACK" and message.command == dialect.MAV_CMD_SET_MESSAGE_INTERVAL:
-            self._refused |= self.awaits_answer and message.result != dialect.MAV_RESULT_ACCEPTED
-        if kind not in self._kinds():
+    def read(self, message: Message, start: int) -> Reading | None:
+        kind, kinds = message.get_msgId(), self._kinds()
+        if kind not in kinds:
+            self._note_other(kind, message)
             return None
         if kind == HIGHRES and message.fields_updated and not message.fields_updated & INERTIAL_FIELDS:
             if self._stream == (0, message.id):
                 self._note_aids(message)
             return None
         time = message.time_boot_ms / 1e3 if kind == SCALED else message.time_usec / 1e6
-        stream = self._kinds().index(kind), 0 if kind == SCALED else message.id
+        stream = kinds.index(kind), 0 if kind == SCALED else message.id
         # SCALED_IMU comes again, with the same time, when only the magnetometer is new.
         if time == self._time or (stream > self._stream and abs(time - self._time) < HOLD):
             return None
@@ -95,12 +88,21 @@ class MavlinkDecoder(MavlinkFrames):
         accel_unit, gyro_unit = (1.0, 1.0) if kind == HIGHRES else (STANDARD_GRAVITY / 1e3, 1e-3)
         accel = flu_from_frd((message.xacc, message.yacc, message.zacc), accel_unit)
         gyro = flu_from_frd((message.xgyro, message.ygyro, message.zgyro), gyro_unit)
-        attitude, orientation = self._attitude, None
-        if attitude is not None and abs(time % MILLISECOND_WRAP - attitude.time_boot_ms / 1e3) <= ATTITUDE_AGE:
-            orientation = flu_in_enu(from_angles(attitude.roll, attitude.pitch, attitude.yaw))
-        return Reading(start, time, inertial(accel, gyro, orientation))
+        then, orientation = self._attitude
+        is_fresh = abs(time % MILLISECOND_WRAP - then) <= ATTITUDE_AGE
+        return Reading(start, time, inertial(accel, gyro, orientation if is_fresh else None))
 
-    def _note_aids(self, message: Any) -> None:
+    def _note_other(self, kind: int, message: Message) -> None:
+        if kind == ATTITUDE:
+            orientation = flu_in_enu(from_angles(message.roll, message.pitch, message.yaw))
+            self._attitude, self._attitudes = (message.time_boot_ms / 1e3, orientation), self._attitudes + 1
+        elif kind == dialect.MAVLINK_MSG_ID_SCALED_PRESSURE:
+            if self._kind != HIGHRES:  # which has a pressure of its own, perhaps from another barometer
+                self.note_pressure(100 * message.press_abs)
+        elif kind == dialect.MAVLINK_MSG_ID_COMMAND_ACK and message.command == dialect.MAV_CMD_SET_MESSAGE_INTERVAL:
+            self._refused |= self.awaits_answer and message.result != dialect.MAV_RESULT_ACCEPTED
+
+    def _note_aids(self, message: Message) -> None:
         if field := magnetic_field(message):
             self.note_field(field, 1.0)
         if message.get_msgId() == HIGHRES and (message.fields_updated or PRESSURE_FIELD) & PRESSURE_FIELD:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from uwb_imu_fusion.devices.decoder import INCOMPLETE, NO_FRAME, Corrupt, Decoder, Reading, Wishes, inertial
@@ -25,8 +25,13 @@ FIELD_UNIT = 5e-5  # T; only nominal, since 1 is the field at the place of calib
 COUNTS = {QUATERNION: 4, ANGLES: 3, ACCEL: 3, GYRO: 3, FAST_ACCEL: 3, FAST_GYRO: 3, FIELD: 3}
 KIND_BITS, WORLD_BITS, FORMAT_BITS = 0xFFF0, 0xC, 0x3  # of an item's identifier
 WORLDS = {0x0: (0.0, 0.0, 0.0, 1.0), 0x4: ENU_FROM_NED, 0x8: ENU_FROM_NWU}
-# Each number format's layout, and the weights of its parts: float, 12.20, 16.32 and double.
-FORMATS = [(">f", (1.0,)), (">i", (2.0**-20,)), (">Ih", (2.0**-32, 1.0)), (">d", (1.0,))]
+# Each number format's size, and what reads so many numbers of it: float, 12.20, 16.32 and double.
+FORMATS: list[tuple[int, Callable[[int, bytes], Sequence[float]]]] = [
+    (4, lambda count, data: struct.unpack(f">{count}f", data)),
+    (4, lambda count, data: [number * 2.0**-20 for number in struct.unpack(f">{count}i", data)]),
+    (6, lambda _, data: [whole + fraction * 2.0**-32 for fraction, whole in struct.iter_unpack(">Ih", data)]),
+    (8, lambda count, data: struct.unpack(f">{count}d", data)),
+]
 MAX_REUSE = 4  # high-rate gyro samples that one high-rate acceleration may serve
 
 MEASURE = bytes.fromhex("FA FF 10 00 F1")  # leaves configuration mode; the output list, which is saved, is not touched
@@ -85,10 +90,10 @@ class XsensDecoder(Decoder):
         return MEASURE if silent else b""
 
 
-def _items(payload: bytes) -> tuple[float | None, dict[int, list[float]], Quaternion | None]:
+def _items(payload: bytes) -> tuple[float | None, dict[int, Sequence[float]], Quaternion | None]:
     """The sample time, the vectors by kind, and the orientation."""
     time = orientation = None
-    items: dict[int, list[float]] = {}
+    items: dict[int, Sequence[float]] = {}
     at = 0
     while at + 3 <= len(payload):
         identifier, size = struct.unpack_from(">HB", payload, at)
@@ -99,11 +104,10 @@ def _items(payload: bytes) -> tuple[float | None, dict[int, list[float]], Quater
         elif kind == PRESSURE and size == 4:
             items[kind] = [int.from_bytes(data, "big")]
         elif kind in COUNTS:
-            layout, weights = FORMATS[identifier & FORMAT_BITS]
-            if len(data) != COUNTS[kind] * struct.calcsize(layout):
+            width, read = FORMATS[identifier & FORMAT_BITS]
+            if len(data) != COUNTS[kind] * width:
                 raise Corrupt
-            numbers = struct.iter_unpack(layout, data)
-            items[kind] = values = [sum(p * w for p, w in zip(parts, weights, strict=True)) for parts in numbers]
+            items[kind] = values = read(COUNTS[kind], data)
             if kind in (QUATERNION, ANGLES) and (world := WORLDS.get(identifier & WORLD_BITS)):
                 own = from_scalar_first(values) if kind == QUATERNION else from_angles(*map(math.radians, values))
                 orientation = product(world, own)

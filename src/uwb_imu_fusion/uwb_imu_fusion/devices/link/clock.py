@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 BUCKET = 0.25  # s of device time, of which only the least-delayed message is kept
+REFIT = 0.03  # share of the points' span after which the line is fitted again
 WINDOW = 90.0  # s; drift changes with temperature
 USUAL_DRIFT, MAX_DRIFT = 1e-4, 0.02  # of a crystal; of anything that can be called a clock
 SPREAD = np.linspace(-20.0, 20.0, 161)  # the slopes tried, in units of how well the slope is known
@@ -40,7 +41,8 @@ class DeviceClock:
         self.drift = 0.0  # s that the host gains in each of the device's
         self._points: deque[Point] = deque()
         self._origin: Point = (0.0, math.inf)  # a point on the line
-        self._bucket_end = self._arrival = self._on_time = -math.inf
+        self._bucket_end = self._arrival = self._on_time = self._fitted = -math.inf
+        self._fit_due = False
         self._count, self._mean_delay = 0, 0.0  # of the messages in the window
 
     def to_host(self, time: float) -> float:
@@ -48,6 +50,7 @@ class DeviceClock:
 
     def observe(self, time: float, arrival: float) -> None:
         """Take a message's unwrapped device time and the host's time as it arrived."""
+        self.tidy()
         delay = arrival - self.to_host(time)
         after_silence = arrival - self._arrival > LOST
         if delay < -EARLY or (delay > LOST and after_silence) or (delay > LATE and arrival - self._on_time > PATIENCE):
@@ -66,9 +69,15 @@ class DeviceClock:
             while time - self._points[0][0] > WINDOW:
                 self._points.popleft()
                 self._count -= self._count // (len(self._points) + 1)
-            self._fit()
-        elif self._height(point) < self._height(self._points[-1]):
+            self._fit_due = time - self._fitted >= REFIT * (time - self._points[0][0])
+        elif point[1] - (last := self._points[-1])[1] < self.drift * (time - last[0]):
             self._points[-1] = point
+
+    def tidy(self) -> None:
+        """Do the slow work that `observe` has left. Call it while no sample waits, or the next one has to."""
+        if self._fit_due:
+            self._fit_due, self._fitted = False, self._points[-1][0]
+            self._fit()
 
     def _height(self, point: Point) -> float:
         return point[1] - self.drift * point[0]

@@ -47,6 +47,8 @@ class Link(Generic[D]):
         if self._port is None:
             self._open()
             return []
+        if self.may_speak(now := time.monotonic()):  # before the read, so that no reading waits for it
+            self.speak(now)
         try:
             data = self._port.read()
         except OSError:
@@ -62,8 +64,6 @@ class Link(Generic[D]):
                 self.last_frame, self.strange = now, b""
             else:
                 self.strange = (self.strange + data)[-MAX_STRANGE:]
-        if self.may_speak(now):
-            self.speak(now)
         return readings
 
     def may_speak(self, now: float) -> bool:
@@ -72,7 +72,8 @@ class Link(Generic[D]):
 
     def speak(self, now: float) -> None:
         with self._writing:
-            self.write(self.decoder.request(now - self.opened))
+            if request := self.decoder.request(now - self.opened):
+                self.write(request)
 
     def write(self, data: bytes) -> None:
         """Does nothing while the port is closed."""

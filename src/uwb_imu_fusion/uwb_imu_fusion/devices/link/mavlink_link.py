@@ -7,10 +7,10 @@ import statistics
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from uwb_imu_fusion.devices.link.connection import Link
-from uwb_imu_fusion.devices.link.mavlink_frames import MavlinkFrames, dialect
+from uwb_imu_fusion.devices.link.mavlink_frames import MavlinkFrames, Message, dialect
 from uwb_imu_fusion.devices.link.ports import Address
 
 HEARTBEAT_PERIOD, SYNC_PERIOD = 1.0, 0.25  # s
@@ -35,12 +35,12 @@ class MavlinkLink(Link[MavlinkFrames]):
         self.clock_shift = 0.0  # s; the clock that stamps what we send, less the wall clock
         self.armed = False  # by the autopilot's last heartbeat
         self.firmware: int | None = None  # a MAV_AUTOPILOT, likewise
-        self.listeners: list[Callable[[Any], None]] = []  # hear the autopilot's messages, on the thread that steps
+        self.listeners: list[Callable[[Message], None]] = []  # hear the autopilot's messages, on the thread that steps
         self._best: list[Exchange] = []  # the quickest quarter
         self._pending: deque[int] = deque(maxlen=4)  # ns, monotonic, of our own requests
         self._beaten = self._synced = -math.inf
 
-    def send(self, message: Any) -> bytes:
+    def send(self, message: Message) -> bytes:
         """Send a message of `dialect`, from any thread. Returns its frame."""
         with self._writing:
             data = self.decoder.pack(message)
@@ -70,13 +70,15 @@ class MavlinkLink(Link[MavlinkFrames]):
         late = statistics.median([to_host(each.device) - each.host for each in self._best] or [0.0])
         return late if 0 < late < MAX_LATENCY else 0.0
 
-    def _on_message(self, message: Any) -> None:
-        if message.get_type() == "HEARTBEAT" and self.decoder.autopilot:
-            self.armed = bool(message.base_mode & dialect.MAV_MODE_FLAG_SAFETY_ARMED)
-            self.firmware = message.autopilot
-        for listener in self.listeners if self.decoder.autopilot else ():
-            listener(message)
-        if message.get_type() != "TIMESYNC":
+    def _on_message(self, message: Message) -> None:
+        kind = message.get_type()
+        if self.decoder.autopilot:
+            if kind == "HEARTBEAT":
+                self.armed = bool(message.base_mode & dialect.MAV_MODE_FLAG_SAFETY_ARMED)
+                self.firmware = message.autopilot
+            for listener in self.listeners:
+                listener(message)
+        if kind != "TIMESYNC":
             return
         if message.tc1 == 0:  # the autopilot asks for the clock that stamps what we send
             self.send(dialect.MAVLink_timesync_message(time.time_ns() + round(self.clock_shift * 1e9), message.ts1))

@@ -16,6 +16,7 @@ from uwb_imu_fusion.errors import InputError
 
 WAIT = 0.05  # s that a read or a write may take
 MAX_READ = 1 << 16  # bytes
+TTY_BUFFER = 4096  # bytes that one read of a serial port gives at most
 CONNECT = 1.0  # s that a TCP connection may take
 SEND_BUFFER = 4096  # bytes; what waits in a larger one would arrive stale
 _SOCKET = re.compile(r"(?P<kind>udp|udpin|udpout|tcp):(?P<host>[^:/]+):(?P<number>\d{1,5})")
@@ -69,7 +70,9 @@ class Port(Protocol):
 def open_port(address: Address) -> Port:
     """Raises InputError with the cause and the cure."""
     try:
-        return _Serial(address) if address.baud else _Tcp(address) if address.kind == "tcp" else _Udp(address)
+        if address.baud:
+            return _PosixSerial(address) if os.name == "posix" else _Serial(address)
+        return _Tcp(address) if address.kind == "tcp" else _Udp(address)
     except (OSError, ValueError) as error:  # pyserial gives the second for a baud rate that the port lacks
         raise InputError(_explain(address, error)) from error
 
@@ -116,6 +119,36 @@ class _Serial:
 
     def close(self) -> None:
         self._port.close()
+
+
+class _PosixSerial(_Serial):
+    """Two system calls for a read, where pyserial makes eight."""
+
+    def __init__(self, address: Address) -> None:
+        super().__init__(address)
+        self._file = self._port.fileno()
+
+    def read(self) -> bytes:
+        data = b""
+        while len(data) < MAX_READ and select.select((self._file,), (), (), 0 if data else WAIT)[0]:
+            try:
+                piece = os.read(self._file, TTY_BUFFER)
+            except BlockingIOError:
+                break
+            if not piece:  # readable but empty is how an unplugged port looks
+                raise ConnectionResetError
+            data += piece
+            if len(piece) < TTY_BUFFER // 2:
+                break
+        return data
+
+    def write(self, data: bytes) -> None:
+        try:
+            rest = data[os.write(self._file, data) :]
+        except BlockingIOError:
+            rest = data
+        if rest:
+            super().write(rest)
 
 
 class _Tcp:

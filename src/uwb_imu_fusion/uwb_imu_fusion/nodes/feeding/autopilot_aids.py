@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import time
 from collections import deque
-from functools import partial
-from typing import Any
 
 from uwb_imu_fusion.autopilot.vehicle.sensors import Sensors
 from uwb_imu_fusion.autopilot.vehicle.state import Vehicle
+from uwb_imu_fusion.devices.link.mavlink_frames import Message
 from uwb_imu_fusion.nodes.framework import topics
 from uwb_imu_fusion.nodes.framework.aids import AID_TYPES, aid_publishers
 from uwb_imu_fusion.nodes.framework.base import BaseNode
 from uwb_imu_fusion.nodes.framework.frames import follow_mounting
+from uwb_imu_fusion.nodes.framework.inbox import waiting
 from uwb_imu_fusion.nodes.messages import cdr, wire
 
 LISTEN = 3.0  # s after a sensor's first reading in which another may claim the topic
-KEPT = 1000  # stamps of our own messages; more than a subscription can hold
+KEPT = 1000  # of our own messages; more than come between two calls of `watch`
+_STAMP = slice(cdr.START, cdr.STRINGS_AT)
 
 
 class AutopilotAids:
@@ -27,15 +28,10 @@ class AutopilotAids:
         self._node, self._vehicle = node, vehicle
         self._writer = wire.AidWriter(node.settings.frames.imu)
         self._publishers = aid_publishers(node, self.sensors.aids, topics.OUTPUT)
-        self._own = {aid: deque[float](maxlen=KEPT) for aid in self.sensors.aids}
+        self._own = {aid: deque[bytes](maxlen=KEPT) for aid in self.sensors.aids}
         self._first: dict[str, float] = {}
         self._taken: set[str] = set()
-        self._subscriptions = {
-            aid: node.create_subscription(
-                AID_TYPES[aid], topics.AIDS[aid], partial(self._on_topic, aid), topics.SENSOR, raw=True
-            )
-            for aid in self.sensors.aids
-        }
+        self._subscriptions = {aid: node.poll(AID_TYPES[aid], topics.AIDS[aid]) for aid in self.sensors.aids}
         if "magnetic" in self.sensors.aids:
             follow_mounting(node, self.sensors.mount)
         vehicle.link.listeners.append(self._on_message)
@@ -44,7 +40,7 @@ class AutopilotAids:
     def in_use(self) -> list[str]:
         return [aid for aid, stamps in self._own.items() if stamps and aid not in self._taken]
 
-    def _on_message(self, message: Any) -> None:
+    def _on_message(self, message: Message) -> None:
         """On the link's thread."""
         sample = self.sensors.read(message, self._vehicle.firmware, time.time() + self._vehicle.link.clock_shift)
         if sample is None or sample.aid in self._taken:
@@ -52,14 +48,12 @@ class AutopilotAids:
         now = time.monotonic()
         if now - self._first.setdefault(sample.aid, now) >= LISTEN:
             data = self._writer.write(sample)
-            self._own[sample.aid].appendleft(cdr.read_stamp(data))
+            self._own[sample.aid].appendleft(data[_STAMP])
             self._publishers[sample.aid].publish(data)
 
-    def _on_topic(self, aid: str, data: bytes) -> None:
-        if cdr.read_stamp(data) not in self._own[aid]:
-            self._taken.add(aid)
-
     def watch(self) -> None:
-        """Stops listening where that is settled, since every message costs."""
-        for aid in self._taken & self._subscriptions.keys():
-            self._node.destroy_subscription(self._subscriptions.pop(aid))
+        """Looks for other sensors' messages. Where it finds one it stops listening, since every message costs."""
+        for aid, subscription in list(self._subscriptions.items()):
+            if any(data[_STAMP] not in self._own[aid] for data, _ in waiting(subscription)):
+                self._taken.add(aid)
+                self._node.destroy_subscription(self._subscriptions.pop(aid))

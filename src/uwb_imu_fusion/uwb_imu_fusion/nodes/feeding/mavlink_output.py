@@ -23,9 +23,10 @@ from uwb_imu_fusion.nodes.feeding.autopilot_aids import AutopilotAids
 from uwb_imu_fusion.nodes.feeding.vehicle_news import VehicleNews
 from uwb_imu_fusion.nodes.framework import topics
 from uwb_imu_fusion.nodes.framework.base import SILENCE, BaseNode
+from uwb_imu_fusion.nodes.messages import wire
 from uwb_imu_fusion.nodes.messages.readiness import from_readiness_parts
 
-WATCH_PERIOD = 0.05  # s
+WATCH_PERIOD, CHORE_PERIOD = 0.05, 0.2  # s
 STREAMS = {"EXTENDED_SYS_STATE": 4.0, **agreement.STREAMS}  # Hz
 
 
@@ -43,31 +44,34 @@ class MavlinkOutput:
         self._was_armed: bool | None = None
         self._verdict: Verdict | None = None
         self._judged = -math.inf  # s, monotonic
-        node.create_subscription(UInt8MultiArray, topics.FEED, self._on_report, topics.feed_quality(settings))
+        node.create_subscription(UInt8MultiArray, topics.FEED, self._on_report, topics.feed_quality(settings), raw=True)
         node.create_subscription(ReadinessParts, topics.READINESS_PARTS, self._on_verdict, topics.FRESH)
         node.every(WATCH_PERIOD, self._watch)
+        node.every(CHORE_PERIOD, self._do_chores)
 
-    def _on_report(self, message: UInt8MultiArray) -> None:
-        if len(message.data) == REPORT.itemsize:
-            report = np.frombuffer(message.data, REPORT)[0]
+    def _on_report(self, data: bytes) -> None:
+        if octets := wire.read_octets(data, REPORT.itemsize):
+            report = np.frombuffer(bytearray(octets), REPORT)[0]
             if report["quality"] != FAILED:
                 self._frame.apply(report["motion"])
             # The judge closes the feed for this too, but some poses later, and to ArduPilot the first one matters.
             withhold = not self._link.armed and bool(origin_hazard(self._vehicle, self._settings))
             if sent := self._sender.take(report, withhold=withhold):
                 self._agreement.note(sent, time.monotonic())
-            self.knows_clock |= bool(np.isfinite(report["clock_shift"]))
+            self.knows_clock |= math.isfinite(report["clock_shift"])
 
     def _on_verdict(self, message: ReadinessParts) -> None:
         self._verdict, self._judged = from_readiness_parts(message), time.monotonic()
 
+    def _do_chores(self) -> None:
+        self._streams.keep_up(STREAMS | self._aids.sensors.streams(self._vehicle.firmware))
+        self._origin.keep_up()
+        self._aids.watch()
+        self._agreement.compare(time.monotonic())
+
     def _watch(self) -> None:
         vehicle, now = self._vehicle, time.monotonic()
         self._sender.watch()
-        self._streams.keep_up(STREAMS | self._aids.sensors.streams(vehicle.firmware))
-        self._origin.keep_up()
-        self._aids.watch()
-        self._agreement.compare(now)
         hazard = origin_hazard(vehicle, self._settings)
         in_air = None if self._settings.playback.lossless else vehicle.in_air  # a played flight is not this vehicle's
         self._news.tell(in_air, {"origin": hazard} if hazard else {})

@@ -6,11 +6,13 @@ import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rclpy.subscription import Subscription
 
 from uwb_imu_fusion.nodes.framework import topics
 from uwb_imu_fusion.nodes.framework.parameters import declare_settings
@@ -33,7 +35,7 @@ class Health(NamedTuple):
 class Watchdog:
     """Notices that a subscription's count of messages has stopped rising, at no cost per message."""
 
-    def __init__(self, subscription: Any, settings: Settings) -> None:
+    def __init__(self, subscription: Subscription, settings: Settings) -> None:
         self._topic: str = subscription.topic_name
         self._count = 0
         # Lossless playback starts only when every node is up, so silence before it is no fault.
@@ -49,7 +51,7 @@ class Watchdog:
 
 class BaseNode(Node):  # type: ignore[misc]
     def __init__(self, name: str) -> None:
-        self._polled: list[Any] = []
+        self._polled: list[Subscription] = []
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
         self.declared = declare_settings(self)
         self.settings = replace(self.declared, frames=self.declared.frames.prefixed())
@@ -89,13 +91,18 @@ class BaseNode(Node):  # type: ignore[misc]
             "play the bag with --clock, run the simulator, or on a real drone set use_sim_time to false"
         }
 
-    def poll(self, kind: Any, topic: str) -> Any:
+    def sender(self, kind: type, topic: str, quality: QoSProfile) -> Callable[[bytes], None]:
+        """What publishes a frequent message's bytes, without rclpy's checks."""
+        send: Callable[[bytes], None] = self.create_publisher(kind, topic, quality).handle.publish_raw
+        return send
+
+    def poll(self, kind: type, topic: str) -> Subscription:
         """A raw, best-effort subscription that never wakes the node. Read it with `inbox.waiting`."""
         self._polled.append(self.create_subscription(kind, topic, lambda _: None, topics.POLLED, raw=True))
         return self._polled[-1]
 
     @property
-    def subscriptions(self) -> Iterator[Any]:
+    def subscriptions(self) -> Iterator[Subscription]:
         """Those that the executor is to serve."""
         return (subscription for subscription in super().subscriptions if subscription not in self._polled)
 

@@ -18,9 +18,10 @@ from uwb_imu_fusion.settings.hardware import AUTO
 class LinkNode(BaseNode):
     def keep_stepping(self, step: Callable[[], None]) -> None:
         def read() -> None:
-            while not self.stopped and self.context.ok():
+            while not self.stopped:
                 step()
 
+        self.context.on_shutdown(self.stop)
         self._reading = ThreadPoolExecutor(1).submit(read)
         self._reading.add_done_callback(lambda _: self.stop())  # if it fails the node ends, and is started again
 

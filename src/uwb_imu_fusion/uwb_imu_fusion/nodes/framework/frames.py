@@ -31,7 +31,7 @@ class FrameBroadcaster:
         settings = node.settings
         self._frames, self._to_odom = settings.frames, settings.tf.mode == "odom"
         self._body = self._frames.body or self._frames.imu
-        self._moving = node.create_publisher(TFMessage, topics.TF, topics.OUTPUT)
+        self._send_moving = node.sender(TFMessage, topics.TF, topics.OUTPUT)
         self._static = node.create_publisher(TFMessage, topics.TF_STATIC, topics.LATCHED)
         self._tree = FrameTree()
         self._body_in_imu: Pose | None = None
@@ -95,7 +95,7 @@ class FrameBroadcaster:
         return pose.then(self._body_in_imu) if self._body_in_imu else pose
 
     def _publish(self, stamp: float, child: str, pose: Sequence[float]) -> None:
-        self._moving.publish(wire.write_tf(stamp, [Transform(self._frames.world, child, pose), *self._antennas]))
+        self._send_moving(wire.write_tf(stamp, [Transform(self._frames.world, child, pose), *self._antennas]))
         self.sent, self._unsent = self.sent + 1, 0
 
     def _publish_fixed(self) -> None:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from rclpy.subscription import Subscription
 
-Taken = tuple[bytes, dict[str, Any]]  # a message, and DDS's word on it
+Taken = tuple[bytes, dict[str, int]]  # a message, and DDS's word on it
 
 
-def waiting(subscription: Any) -> list[Taken]:
+def waiting(subscription: Subscription) -> list[Taken]:
     """Empty a raw subscription's queue. It takes no more than the queue holds, so a flood cannot keep it here."""
     taken: list[Taken] = []
     while message := subscription.handle.take_message(subscription.msg_type, True):

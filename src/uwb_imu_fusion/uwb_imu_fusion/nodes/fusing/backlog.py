@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable
 
+from rclpy.subscription import Subscription
 from sensor_msgs.msg import Imu
 
 from uwb_imu_fusion.nodes.framework import topics
@@ -13,6 +14,7 @@ from uwb_imu_fusion.nodes.framework.base import BaseNode
 from uwb_imu_fusion.nodes.framework.inbox import Taken, waiting
 
 MAX_LAG = 0.1  # s; half of the default readiness.max_delay
+LOOK_PERIOD = 0.02  # s between two looks into the queue, which are dear
 RECENT = 5.0  # s for which an overload stays in the diagnostics
 
 
@@ -22,25 +24,30 @@ class Backlog:
     Stamps play no part, so a pause, a burst, a bag's rate or another clock is no lag.
     """
 
-    def __init__(self, node: BaseNode, take: Callable[[list[bytes], list[bytes]], None]) -> None:
-        """`take` gets the messages whose outputs are shed, and then those to answer."""
+    def __init__(
+        self, node: BaseNode, answer: Callable[[bytes], None], take: Callable[[list[bytes], list[bytes]], None]
+    ) -> None:
+        """`answer` gets a single message. `take` gets a batch: those whose outputs are shed, and those to answer."""
         self.shed = 0
-        self._node, self._take = node, take
+        self._node, self._answer, self._take = node, answer, take
         self._held: list[bytes] | None = None  # a list from the end of one batch until the executor has caught up
-        self._emptied = self._overloaded = -math.inf  # s, monotonic
+        self._looked = self._emptied = self._overloaded = -math.inf  # s, monotonic
         self._lag = 0.0  # s, at the last overload
 
-    def subscribe(self) -> object:
+    def subscribe(self) -> Subscription:
         self._imu = self._node.create_subscription(Imu, topics.IMU, self._on_message, topics.SENSOR, raw=True)
         return self._imu
 
     def _on_message(self, data: bytes) -> None:
         if self._held is not None:
             self._held.append(data)
-        elif queued := waiting(self._imu):
-            self._work_off([data], queued, 0.0)
-        else:
-            self._take([], [data])
+            return
+        if (now := time.monotonic()) - self._looked >= LOOK_PERIOD:
+            self._looked = now
+            if queued := waiting(self._imu):
+                self._work_off([data], queued, 0.0)
+                return
+        self._answer(data)
 
     def _work_off(self, held: list[bytes], queued: list[Taken], waited: float) -> None:
         self._emptied = time.monotonic()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from array import array
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,7 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import UInt8MultiArray
 from uwb_imu_msgs.msg import Readiness, ReadinessParts
 
-from uwb_imu_fusion.autopilot.feed import REPORT, Feed
+from uwb_imu_fusion.autopilot.feed import Feed, report_bytes
 from uwb_imu_fusion.autopilot.timing import Timing
 from uwb_imu_fusion.autopilot.verdict import HEADING, SETTLING, Verdict
 from uwb_imu_fusion.estimate import Estimate
@@ -43,9 +42,9 @@ class ReadinessPublisher:
         self._faults = node.clock_problems()
         self._judged = -math.inf  # s, monotonic
         self._feeding = bool(autopilot.connection or autopilot.mavros)
-        self._reports = self._mavros = None
+        self._send_report = self._mavros = None
         if autopilot.connection:
-            self._reports = node.create_publisher(UInt8MultiArray, topics.FEED, topics.feed_quality(settings))
+            self._send_report = node.sender(UInt8MultiArray, topics.FEED, topics.feed_quality(settings))
         if autopilot.mavros:
             self._mavros = node.create_publisher(Odometry, topics.MAVROS, topics.FRESH)
         self._writer = wire.OdometryWriter(*autopilot.mavros_frames)
@@ -69,7 +68,7 @@ class ReadinessPublisher:
         if self._feeding:
             body = self.feed.body_motion(motion)
             self._report(stamp - shift, shift, body)
-            if body is not None:
+            if body is not None and self._mavros:
                 self._to_mavros(body)
 
     def problems(self) -> dict[str, str]:
@@ -89,12 +88,8 @@ class ReadinessPublisher:
         self._report()
 
     def _report(self, taken: float = math.nan, shift: float = math.nan, body: np.void | None = None) -> None:
-        if self._reports:
-            report = np.zeros(1, REPORT)
-            report["taken"], report["clock_shift"], report["quality"] = taken, shift, self.feed.quality
-            if body is not None:
-                report["motion"] = body
-            self._reports.publish(UInt8MultiArray(data=array("B", report.tobytes())))
+        if self._send_report:
+            self._send_report(wire.write_octets(report_bytes(taken, shift, self.feed.quality, body)))
 
     def _to_mavros(self, body: np.void) -> None:
         stamp = float(body["stamp"])
@@ -117,8 +112,10 @@ class ReadinessPublisher:
     def _publish(self, verdict: Verdict) -> None:
         if self._closed:
             return
-        self._flag.publish(to_readiness(verdict))
-        self._parts.publish(to_readiness_parts(verdict))
+        if self._flag.get_subscription_count():
+            self._flag.publish(to_readiness(verdict))
+        if self._playing or self._parts.get_subscription_count():
+            self._parts.publish(to_readiness_parts(verdict))
         changed, self._was_ready = verdict.ready != self._was_ready, verdict.ready
         if changed and not self._node.stopped and (self._feeding or not self._playing):
             news = "ready to fly" if verdict.ready else f"no longer ready: {', '.join(verdict.reasons)}"

@@ -22,8 +22,6 @@ from uwb_imu_fusion.settings.devices import ROS_NAME, check_anchor_source, check
 from uwb_imu_fusion.settings.files import flatten, settings_from_flat
 from uwb_imu_fusion.settings.hardware import DEVICES
 from uwb_imu_fusion.settings.nodes import AnchorSettings, WebSettings
-from uwb_imu_fusion.simulation import Scenario
-from uwb_imu_fusion.simulation.demo import as_a_pilot_states, demo_scenario
 
 # Made-up and replayed flights must not reach a real drone on the network. A value set by the user wins.
 LOCAL_ONLY = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
@@ -70,6 +68,9 @@ class Options:
 def demo_graph(
     settings: Settings, options: Options, *, out: Path | None, rate: float | None, duration: float | None
 ) -> Graph:
+    from uwb_imu_fusion.simulation import Scenario  # scipy would stay in a drone's memory for the whole flight
+    from uwb_imu_fusion.simulation.demo import as_a_pilot_states, demo_scenario
+
     layout = load_anchors(options.anchors) if options.anchors else anchors_from(settings.anchors) or Scenario().anchors
     settings = _playing(replace(settings, anchors=anchor_settings(layout)), options, out, rate=rate, duration=duration)
     settings = as_a_pilot_states(settings, demo_scenario(settings, layout, options.namespace))

@@ -47,7 +47,7 @@ class Numbers:
         self.size, self.pack = self._little.size, self._little.pack
 
     def read(self, data: bytes, at: int) -> tuple[Any, ...]:
-        return (self._little if is_little_endian(data) else self._big).unpack_from(data, at)
+        return (self._little if data[1] & 1 else self._big).unpack_from(data, at)
 
 
 STAMP, COUNT = Numbers("iI"), Numbers("I")
@@ -56,8 +56,8 @@ STAMP, COUNT = Numbers("iI"), Numbers("I")
 class Reader:
     """Walks through a message that has a header, from the end of its stamp."""
 
-    def __init__(self, data: bytes) -> None:
-        self.data, self.at = data, STRINGS_AT
+    def __init__(self, data: bytes, at: int = STRINGS_AT) -> None:
+        self.data, self.at = data, at
 
     def numbers(self, run: Numbers, alignment: int = 8) -> tuple[Any, ...]:
         at = self.at + (START - self.at) % alignment
@@ -65,7 +65,9 @@ class Reader:
         return run.read(self.data, at)
 
     def count(self) -> int:
-        length: int = self.numbers(COUNT, 4)[0]
+        at = self.at + -self.at % 4
+        self.at = at + 4
+        length: int = COUNT.read(self.data, at)[0]
         return length
 
     def text(self) -> str:
@@ -80,10 +82,9 @@ def is_little_endian(data: bytes) -> int:
 
 def split_stamp(stamp: float) -> tuple[int, int]:
     """Seconds as the whole seconds and nanoseconds of a ROS time, or of the nearest one that there is."""
-    stamp = min(max(stamp, -MAX_STAMP), MAX_STAMP)
-    seconds = math.floor(stamp)
-    carry, nanoseconds = divmod(round((stamp - seconds) * 1e9), 1_000_000_000)
-    return seconds + carry, nanoseconds
+    seconds, fraction = divmod(stamp if -MAX_STAMP < stamp < MAX_STAMP else math.copysign(MAX_STAMP, stamp), 1.0)
+    nanoseconds = round(fraction * 1e9)
+    return (int(seconds), nanoseconds) if nanoseconds < 1_000_000_000 else (int(seconds) + 1, 0)
 
 
 @reads("message's header")

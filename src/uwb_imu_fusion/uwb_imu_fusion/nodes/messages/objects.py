@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from uwb_imu_msgs import msg
 
 from uwb_imu_fusion.estimate import Phase
 from uwb_imu_fusion.nodes.messages.cdr import split_stamp
-from uwb_imu_fusion.observability import Assessment
 from uwb_imu_fusion.samples import Range, Vector
+
+if TYPE_CHECKING:
+    from uwb_imu_fusion.observability import Assessment
 
 
 def phase_label(phase: Phase) -> str:

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from geometry_msgs.msg import Point
 from rclpy.serialization import serialize_message
-from scipy.spatial.transform import Rotation
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -17,7 +16,7 @@ from uwb_imu_fusion.nodes.messages import cdr
 from uwb_imu_fusion.nodes.messages.objects import set_quaternion, set_vector
 from uwb_imu_fusion.observability import Assessment
 from uwb_imu_fusion.observability.observer import is_heard
-from uwb_imu_fusion.rotations import matrix
+from uwb_imu_fusion.rotations import from_matrix, matrix
 from uwb_imu_fusion.samples import Vector
 
 GREEN = ColorRGBA(r=0.2, g=0.8, b=0.3, a=1.0)
@@ -89,7 +88,7 @@ class Scene:
         ellipsoid = self._marker("covariance", Marker.SPHERE, HAZE, 1.0)
         variances, axes = np.linalg.eigh(np.nan_to_num(estimate.position_covariance))
         set_vector(ellipsoid.pose.position, estimate.position.value)
-        set_quaternion(ellipsoid.pose.orientation, Rotation.from_matrix(axes * np.linalg.det(axes)).as_quat())
+        set_quaternion(ellipsoid.pose.orientation, from_matrix(axes * np.linalg.det(axes)))
         set_vector(ellipsoid.scale, (2.0 * SIGMAS * np.sqrt(np.maximum(variances, 1e-8))).tolist())
         return [ranges, arms, ellipsoid]
 

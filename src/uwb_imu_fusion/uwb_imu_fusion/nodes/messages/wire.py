@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Iterable, Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +29,11 @@ ODOMETRY_FIELDS = (
     "twist_covariance",
 )
 
+_HEADER = cdr.Numbers("iII")  # the stamp, and the length of the frame's name
+_FRAME_AT = cdr.START + _HEADER.size
 _IMU = cdr.Numbers("5d64x3d72x3d72x")  # orientation, the first number of its covariance, rate and acceleration
 _RANGE = cdr.Numbers("3d")  # the distance and two powers
+_OCTETS = cdr.Numbers("3I")  # dimensions, offset and length
 _POSE = cdr.Numbers("7d")
 _HEIGHT = cdr.Numbers("5f")  # field of view, the two limits, the distance and its variance
 _AID_NUMBERS = {"pressure": cdr.Numbers("d8x"), "magnetic": cdr.Numbers("3d72x")}  # with variances of 0, for unknown
@@ -44,12 +48,13 @@ class Transform(NamedTuple):
 def read_imu(data: bytes) -> ImuSample:
     """A malformed message is a sample of NaN, which the filter drops and counts: it must not end a flight."""
     try:
-        x, y, z, w, variance, gx, gy, gz, ax, ay, az = _IMU.read(data, cdr.numbers_at(data, strings=1))
+        seconds, nanoseconds, frame = _HEADER.read(data, cdr.START)
+        x, y, z, w, variance, gx, gy, gz, ax, ay, az = _IMU.read(data, _FRAME_AT + frame + (4 - frame) % 8)
     except cdr.MALFORMED:
         return ImuSample(math.nan, (math.nan,) * 3, (math.nan,) * 3)
     # A variance of -1 says that there is no orientation. Drivers that omit it leave zeros or the default, identity.
     known = variance > 0 or (variance == 0 and (x or y or z))
-    return ImuSample(cdr.read_stamp(data), (ax, ay, az), (gx, gy, gz), (x, y, z, w) if known else None)
+    return ImuSample(seconds + nanoseconds / 1e9, (ax, ay, az), (gx, gy, gz), (x, y, z, w) if known else None)
 
 
 def read_imu_table(messages: Iterable[bytes]) -> Array:
@@ -60,8 +65,8 @@ def read_imu_table(messages: Iterable[bytes]) -> Array:
 def read_ranges(data: bytes) -> list[Range]:
     """A malformed message is one range to an anchor of that name, which the filter counts and reports."""
     try:
-        stamp, reader, ranges = cdr.read_stamp(data), cdr.Reader(data), []
-        reader.text()  # the frame
+        (seconds, nanoseconds, frame), ranges = _HEADER.read(data, cdr.START), []
+        stamp, reader = seconds + nanoseconds / 1e9, cdr.Reader(data, _FRAME_AT + frame)
         for _ in range(reader.count()):
             tag, anchor = reader.text(), reader.text()
             distance, rx_power, fp_power = reader.numbers(_RANGE)
@@ -69,6 +74,26 @@ def read_ranges(data: bytes) -> list[Range]:
     except cdr.MALFORMED:
         return [Range(math.nan, "", "(malformed message)", math.nan)]
     return ranges
+
+
+def write_ranges(ranges: Sequence[Range], frame: str = "") -> bytes:
+    """There must be one, and all take its stamp."""
+    data = bytearray(cdr.head(ranges[0].stamp) + cdr.strings(frame) + cdr.COUNT.pack(len(ranges)))
+    for _, tag, anchor, *numbers in ranges:
+        data += cdr.strings(tag, anchor)
+        cdr.append(data, _RANGE.pack(*numbers))
+    return bytes(data)
+
+
+def write_octets(octets: bytes) -> bytes:
+    """As a std_msgs/UInt8MultiArray with no dimensions."""
+    return cdr.LITTLE_ENDIAN + _OCTETS.pack(0, 0, len(octets)) + octets
+
+
+def read_octets(data: bytes, size: int) -> bytes | None:
+    """What `write_octets` was given, if that had this size."""
+    at = cdr.START + _OCTETS.size
+    return data[at : at + size] if len(data) >= at + size and _OCTETS.read(data, cdr.START) == (0, 0, size) else None
 
 
 @cdr.reads("nav_msgs/Odometry")
@@ -116,11 +141,11 @@ class OdometryWriter:
         self._strings = cdr.strings(world, body, pad_to=8)
         assert MOTION.fields is not None
         places = [MOTION.fields[name] for name in ODOMETRY_FIELDS]
-        self._spans = [slice(offset, offset + kind.itemsize) for kind, offset, *_ in places]
+        self._fields = itemgetter(*[slice(offset, offset + kind.itemsize) for kind, offset, *_ in places])
 
     def write(self, stamp: float, motion: np.void) -> bytes:
-        record = motion.tobytes()  # in the machine's order: x86-64 and ARM are little-endian
-        return b"".join([cdr.head(stamp), self._strings, *[record[span] for span in self._spans]])
+        # The record is in the machine's order. Every platform of ROS 2 is little-endian.
+        return b"".join((cdr.head(stamp), self._strings, *self._fields(np.void.tobytes(motion))))
 
 
 class PathWriter:

@@ -1,9 +1,11 @@
 """`uwb-imu drone`: device bytes on pseudo-terminals, through the real drivers, fusion and monitor."""
 
+import math
 import os
 import signal
 import threading
 import time
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 from tf2_msgs.msg import TFMessage
-from uwb_imu_msgs.msg import FilterState
+from uwb_imu_msgs.msg import FilterState, TimeDifferenceArray
 from visualization_msgs.msg import MarkerArray
 
 from support import device_bytes as send
@@ -22,9 +24,11 @@ from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import MOTION
 from uwb_imu_fusion.nodes.graphs.descriptions import OnExit, Options, demo_graph, drone_graph
 from uwb_imu_fusion.nodes.messages import wire
+from uwb_imu_fusion.nodes.messages.differences import write_differences
 from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector
 from uwb_imu_fusion.nodes.messages.radio_anchors import to_markers
-from uwb_imu_fusion.recordings import load_recording
+from uwb_imu_fusion.recordings import load_anchors, load_recording
+from uwb_imu_fusion.samples import ImuSample, TimeDifference
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.settings.files import dump_parameters, load_settings, settings_from_flat
 from uwb_imu_fusion.simulation import Scenario, simulate
@@ -147,13 +151,30 @@ def test_a_walk_is_recorded_without_anchors(network, tmp_path):
         cable.unplug()
 
 
-def test_an_existing_topic_stands_in_for_a_driver(network, tmp_path):
-    (tmp_path / "drone.yaml").write_text(dump_parameters({"imu_driver.topic": "/mavros/imu/data_raw"}))
-    states = network.listen(FilterState, "/filter_state")
+def test_existing_topics_stand_in_for_the_drivers_and_are_recorded(network, tmp_path):
+    values = {"imu_driver.topic": "/mavros/imu/data_raw", "uwb_driver.tdoa_topic": "/lps/tdoa"}
+    (tmp_path / "drone.yaml").write_text(dump_parameters(values))
+    states, diagnostics = network.listen(FilterState, "/filter_state"), network.listen(DiagnosticArray, "/diagnostics")
     mavros = network.node.create_publisher(Imu, "/mavros/imu/data_raw", 10)
-    drone = network.command("drone", "--config", tmp_path / "drone.yaml", "--anchors", ANCHORS.anchors)
-    network.until(lambda: mavros.publish(Imu()) or (states and states[-1].imu_received))
-    assert set(drone.nodes()) == {"fusion", "monitor"}
+    radio, bag = network.node.create_publisher(TimeDifferenceArray, "/lps/tdoa", 10), tmp_path / "flight.mcap"
+    drone = network.command("drone", "--config", tmp_path / "drone.yaml", "--anchors", ANCHORS.anchors, "--record", bag)
+    network.until(lambda: any("nothing arrives on /lps/tdoa" in each.status[0].message for each in diagnostics))
+    network.until(lambda: any(each.status[0].name == "/bag_recorder" for each in diagnostics))
+    anchors, here = load_anchors(ANCHORS.anchors), (1.0, -2.0, 1.0)
+
+    def is_placed():
+        now, distances = time.time(), {name: math.dist(here, at) for name, at in anchors.items()}
+        mavros.publish(wire.ImuWriter("imu_link").write(ImuSample(now, (0.0, 0.0, 9.8), (0.0, 0.0, 0.0))))
+        pairs = [TimeDifference(now, "0", a, b, distances[b] - distances[a]) for a, b in pairwise(anchors)]
+        radio.publish(write_differences(pairs))
+        time.sleep(0.02)
+        return states and states[-1].ranges_received > 700 and states[-1].phase
+
+    network.until(is_placed)
+    assert math.dist(get_vector(states[-1].position), here) < 0.3
+    assert set(drone.nodes()) == {"fusion", "monitor", "bag_recorder"}
+    drone.interrupt()
+    assert drone.wait() == 130 and len(load_recording(bag).differences)
 
 
 def test_the_radio_s_anchors_may_be_added_to_but_not_moved(network):

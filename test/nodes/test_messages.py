@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from rclpy.serialization import deserialize_message, serialize_message
+from std_msgs.msg import UInt8MultiArray
 from uwb_imu_msgs import msg
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -184,3 +185,15 @@ def test_a_sensor_message_that_is_cut_short_is_counted_and_does_no_harm():
     assert "(malformed message)" in estimate.anchors
     observer.add_imu(wire.read_imu_table([cut]))
     assert math.isfinite(observer.assess().stamp)
+
+
+@pytest.mark.parametrize("frame", ["", "uwb", "uwb_link", "alpha/uwb"])
+def test_ranges_and_octets_are_written_as_ros_reads_them(frame):
+    ranges = [Range(1.5, "0", name, 2.0, -80.0, -85.0) for name in ("1", "drône", "0CA8")]
+    expected = to_range_array(ranges)
+    expected.header.frame_id = frame
+    assert deserialize_message(wire.write_ranges(ranges, frame), type(expected)) == expected
+    octets = frame.encode()
+    assert deserialize_message(wire.write_octets(octets), UInt8MultiArray).data.tobytes() == octets
+    theirs = serialize_message(UInt8MultiArray(data=octets))
+    assert wire.read_octets(theirs, len(octets)) == octets and wire.read_octets(theirs, len(octets) + 1) is None

@@ -1,4 +1,4 @@
-"""The fusion node: IMU samples, ranges and aids in; odometry, the filter's state and readiness out."""
+"""The fusion node: IMU samples, ranges, time differences and aids in; odometry, the filter's state and readiness out."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 from std_msgs.msg import UInt64MultiArray
 from std_srvs.srv import Trigger
-from uwb_imu_msgs.msg import FilterState, RangeArray
+from uwb_imu_msgs.msg import FilterState, RangeArray, TimeDifferenceArray
 from visualization_msgs.msg import MarkerArray
 
 from uwb_imu_fusion.errors import InputError
@@ -30,6 +30,7 @@ from uwb_imu_fusion.nodes.fusing.heading import HeadingInputs
 from uwb_imu_fusion.nodes.fusing.memory import give_back_memory, without_blas
 from uwb_imu_fusion.nodes.fusing.readiness import ReadinessPublisher
 from uwb_imu_fusion.nodes.messages import radio_anchors, wire
+from uwb_imu_fusion.nodes.messages.differences import read_differences
 from uwb_imu_fusion.nodes.messages.filter_state import StateWriter
 from uwb_imu_fusion.nodes.messages.objects import phase_label
 from uwb_imu_fusion.recordings.aid_messages import read_aid
@@ -80,13 +81,18 @@ class FusionNode(BaseNode):
         else:
             imu = self._backlog.subscribe()
         self._ranges = self.create_subscription(RangeArray, topics.RANGES, self._on_ranges, inputs, raw=True)
+        self._differences = self.create_subscription(
+            TimeDifferenceArray, topics.TDOA, self._on_differences, inputs, raw=True
+        )
         self._aids = [
             self.create_subscription(AID_TYPES[aid], topic, partial(self._on_aid, aid), inputs, raw=True)
             for aid, topic in topics.AIDS.items()
             if lossless or getattr(self.settings, aid).enabled  # a player waits for an answer to every message
         ]
         self._imu_watchdog = Watchdog(imu, self.settings)
-        self._range_watchdog = Watchdog(self._ranges, self.settings)
+        self._range_watchdog = Watchdog(
+            self._differences if self.settings.uwb_driver.tdoa_topic else self._ranges, self.settings
+        )
         self._anchors = dict(anchors)
         self._anchor_problems: dict[str, str] = {}
         if not anchors:
@@ -102,7 +108,7 @@ class FusionNode(BaseNode):
 
     def _on_samples(self, shed: list[bytes], answered: list[bytes]) -> None:
         if len(shed) + len(answered) > 1:  # or the IMU would run ahead of the ranges, which would then come too late
-            for subscription in (self._ranges, *self._aids):
+            for subscription in (self._ranges, self._differences, *self._aids):
                 for data, _ in waiting(subscription):
                     subscription.callback(data)
         for data in shed:
@@ -132,6 +138,14 @@ class FusionNode(BaseNode):
         for sample in wire.read_ranges(data):
             self._estimator.add_range(sample)
             self._range_count += 1
+        if self._progress:
+            self._report_progress(1)
+
+    def _on_differences(self, data: bytes) -> None:
+        for sample in read_differences(data):
+            self._estimator.add_difference(sample)
+            self._range_count += 1
+        self._range_watchdog.topic = self._differences.topic_name
         if self._progress:
             self._report_progress(1)
 

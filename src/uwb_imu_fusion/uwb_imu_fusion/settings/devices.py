@@ -25,6 +25,9 @@ class DriverSettings:
 class UwbDriverSettings(DriverSettings):
     device: str = parameter("", "The radio; auto to find it, empty for no driver.", choices=("", *names("uwb")))
     tag: str = parameter("", "The tag's id; other tags are left out. If empty: the first that the radio names, or 0.")
+    tdoa_topic: str = parameter(
+        "", "An existing topic of time differences, which the drone graph reads in place of uwb/tdoa."
+    )
 
 
 @dataclass(frozen=True)

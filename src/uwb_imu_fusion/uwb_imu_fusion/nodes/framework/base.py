@@ -36,7 +36,7 @@ class Watchdog:
     """Notices that a subscription's count of messages has stopped rising, at no cost per message."""
 
     def __init__(self, subscription: Subscription, settings: Settings) -> None:
-        self._topic: str = subscription.topic_name
+        self.topic: str = subscription.topic_name
         self._count = 0
         # Lossless playback starts only when every node is up, so silence before it is no fault.
         self._changed = math.inf if settings.playback.lossless else time.monotonic()
@@ -46,7 +46,7 @@ class Watchdog:
             self._count, self._changed = count, time.monotonic()
         if time.monotonic() - self._changed < SILENCE:
             return {}
-        return {f"silent {self._topic}": f"nothing arrives on {self._topic}; start its publisher or remap the topic"}
+        return {f"silent {self.topic}": f"nothing arrives on {self.topic}; start its publisher or remap the topic"}
 
 
 class BaseNode(Node):  # type: ignore[misc]

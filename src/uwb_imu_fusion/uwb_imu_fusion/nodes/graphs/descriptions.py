@@ -100,7 +100,7 @@ def drone_graph(settings: Settings, options: Options, *, part: str = "all") -> G
     settings = _with_options(settings, options)
     remaps = {own: getattr(settings, name).topic for name, own in DRIVER_TOPICS.items()}
     remaps |= {message.topic: getattr(settings.aid_topics, aid) for aid, message in AID_MESSAGES.items()}
-    ros = _remapped(remaps | {"__ns": _namespace(options)})
+    ros = _remapped(remaps | {"uwb/tdoa": settings.uwb_driver.tdoa_topic, "__ns": _namespace(options)})
     nodes = _onboard(settings, options, ros) if part != "ground" else []
     if part != "onboard":
         nodes.append(_node("monitor", settings, OnExit.RESTART, ros))

@@ -6,13 +6,14 @@ import pytest
 from uwb_imu_fusion import nodes
 
 MAY_IMPORT = {
-    "core": set(),
     "messages": set(),
     "live": set(),
-    "graphs": {"core"},
-    "parts": {"core", "messages"},
-    "playback": {"core", "messages"},
-    ".": {"core", "live", "messages", "parts", "playback"},
+    "framework": {"messages"},
+    "graphs": {"framework"},
+    "feeding": {"framework", "messages"},
+    "fusing": {"framework", "messages"},
+    "playback": {"framework", "messages"},
+    ".": {"feeding", "framework", "fusing", "live", "messages", "playback"},
 }
 
 

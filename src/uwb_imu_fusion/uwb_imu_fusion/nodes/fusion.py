@@ -1,4 +1,4 @@
-"""The fusion node: IMU samples, ranges, time differences and aids in; odometry, the filter's state and readiness out."""
+"""The fusion node: the IMU, the radio and the aids in; odometry, the filter's state and readiness out."""
 
 from __future__ import annotations
 

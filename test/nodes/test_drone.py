@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 import time
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -161,10 +162,11 @@ def test_existing_topics_stand_in_for_the_drivers_and_are_recorded(network, tmp_
     network.until(lambda: any("nothing arrives on /lps/tdoa" in each.status[0].message for each in diagnostics))
     network.until(lambda: any(each.status[0].name == "/bag_recorder" for each in diagnostics))
     anchors, here = load_anchors(ANCHORS.anchors), (1.0, -2.0, 1.0)
+    noise = partial(np.random.default_rng(0).normal, scale=0.01)
 
     def is_placed():
-        now, distances = time.time(), {name: math.dist(here, at) for name, at in anchors.items()}
-        mavros.publish(wire.ImuWriter("imu_link").write(ImuSample(now, (0.0, 0.0, 9.8), (0.0, 0.0, 0.0))))
+        now, distances = time.time(), {name: noise(math.dist(here, at)) for name, at in anchors.items()}
+        mavros.publish(wire.ImuWriter("imu_link").write(ImuSample(now, noise((0.0, 0.0, 9.8)), noise((0.0, 0.0, 0.0)))))
         pairs = [TimeDifference(now, "0", a, b, distances[b] - distances[a]) for a, b in pairwise(anchors)]
         radio.publish(write_differences(pairs))
         time.sleep(0.02)

@@ -174,7 +174,9 @@ class Driver:
                 "set uwb_driver.tag to this drone's"
             )
         if self.finding and self._wishes.anchors and not DEVICES[self.device].reports_anchors:
-            problems["anchors"] = f"no anchors are given, and a {self.device} cannot report them; survey them first"
+            problems["anchors"] = (
+                f"no anchors are given, and a {self.device} cannot report them; survey them, and set anchors.file"
+            )
         has_clock = self._stamper.has_clock
         values: dict[str, object] = {
             "device": self.device,

@@ -27,5 +27,6 @@ class RadioListener:
         differences = [each for data, _ in waiting(self._differences) for each in read_differences(data)]
         if differences and self._ranges is None:
             self._ranges = self._node.poll(RangeArray, topics.RANGES)
+            differences = []  # without the ranges that came with them, they would seem to be alone
         ranges = [each for data, _ in (waiting(self._ranges) if self._ranges else ()) for each in read_ranges(data)]
         return RangeTable.of(ranges), DifferenceTable.of(differences)

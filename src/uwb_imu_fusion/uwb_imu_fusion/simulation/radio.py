@@ -92,7 +92,8 @@ def _biases(scenario: Scenario) -> Array:
 
 
 def _outliers(scenario: Scenario, count: int, random: np.random.Generator) -> Array:
-    return (random.random(count) < scenario.outlier_share) * random.uniform(*scenario.outlier_span, size=count)
+    errors: Array = (random.random(count) < scenario.outlier_share) * random.uniform(*scenario.outlier_span, size=count)
+    return errors
 
 
 def _slow_errors(scenario: Scenario, rate: float, count: int, random: np.random.Generator) -> Array:

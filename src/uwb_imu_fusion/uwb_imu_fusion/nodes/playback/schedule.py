@@ -122,8 +122,8 @@ def _imu_samples(imu: Array) -> Iterator[tuple[float, Samples]]:
 
 def _groups(table: _Radio, unpack: Callable[[_Radio], Samples], offset: float) -> Iterator[tuple[float, Samples]]:
     """What was measured at one moment is one message."""
-    stamps = table.rows["stamp"]
-    starts = np.flatnonzero(np.diff(stamps, prepend=np.nan) != 0)
+    stamps: Array = table.rows["stamp"]
+    starts: list[int] = np.flatnonzero(np.diff(stamps, prepend=np.nan) != 0).tolist()
     spans = itertools.pairwise([*starts, len(stamps)])
     for stamp, (start, end) in zip(_steadied(stamps[starts]), spans, strict=True):
         yield stamp + offset, unpack(table[start:end])

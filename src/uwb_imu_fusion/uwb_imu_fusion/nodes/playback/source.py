@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from typing import cast
 
 from sensor_msgs.msg import Imu
 from std_msgs.msg import UInt64MultiArray
@@ -20,7 +19,7 @@ from uwb_imu_fusion.nodes.messages.objects import to_range_array
 from uwb_imu_fusion.nodes.playback.recorder import Recorder
 from uwb_imu_fusion.nodes.playback.schedule import MAX_IN_FLIGHT, Cue, Schedule, Window
 from uwb_imu_fusion.recordings import Recording
-from uwb_imu_fusion.samples import AIDS, AidSample, ImuSample, Range, TimeDifference
+from uwb_imu_fusion.samples import AIDS, AidSample, ImuSample, Range
 
 TICK = 0.005  # s
 BURST = 200  # messages at most in one callback, so that the others get their turn
@@ -65,13 +64,11 @@ class PlaybackNode(BaseNode):
         elif isinstance(cue.samples, AidSample):
             self._aids[cue.samples.aid].publish(self._aid_writer.write(cue.samples))
         elif isinstance(cue.samples[0], Range):
-            ranges = cast("list[Range]", cue.samples)
-            self._ranges.publish(to_range_array(ranges))
-            self._recorder.ranges += ranges
+            self._ranges.publish(to_range_array(cue.samples))
+            self._recorder.ranges += cue.samples
         else:
-            differences = cast("list[TimeDifference]", cue.samples)
-            self._differences.publish(write_differences(differences))
-            self._recorder.differences += differences
+            self._differences.publish(write_differences(cue.samples))
+            self._recorder.differences += cue.samples
 
     def _on_progress(self, message: UInt64MultiArray) -> None:
         self._progress = (message.data[0], message.data[1])

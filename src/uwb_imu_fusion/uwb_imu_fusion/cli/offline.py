@@ -60,7 +60,7 @@ def run_offline(
         raise InputError(f"the filter never found a position (see {out_dir / 'summary.json'}): {cause}")
     for warning in log.warnings:
         click.echo(f"warning: {warning}", err=True)
-    for line in (*calibration_lines(log.final), *flight_lines(log)):
+    for line in (*calibration_lines(log.final, log.assessments), *flight_lines(log)):
         click.echo(line)
     click.echo(f"Wrote {len(log.track)} poses, the calibration and a summary to {out_dir}; open {out_dir / REPORT}")
 

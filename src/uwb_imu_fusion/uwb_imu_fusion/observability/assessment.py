@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -93,3 +94,8 @@ class Assessment:
     def in_words(self) -> str:
         """What is observable, as a list for people."""
         return ", ".join(name.replace("_", " ") for name, yes in self.observable.items() if yes) or "nothing"
+
+
+def had_ranges(assessments: Iterable[Assessment]) -> bool:
+    """False for a run on time differences alone, in which the bias that all anchors share cancels."""
+    return {assessment.difference_share for assessment in assessments if assessment.anchors_heard} != {1.0}

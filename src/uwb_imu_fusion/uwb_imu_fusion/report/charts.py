@@ -85,13 +85,14 @@ def timeline(assessments: Sequence[Assessment], seconds: Array) -> Markup:
     return chart.svg()
 
 
-def calibration(estimates: Sequence[Estimate], seconds: Array) -> list[Figure]:
+def calibration(estimates: Sequence[Estimate], seconds: Array, *, ranged: bool = True) -> list[Figure]:
     series: dict[str, list[tuple[float, float, float]]] = {}
     for second, estimate in zip(seconds.tolist(), estimates, strict=True):
         for tag, arm in estimate.lever_arms.items():
             for axis, value, sigma in zip("xyz", arm.value, arm.sigma, strict=True):
                 series.setdefault(f"Lever arm {axis} of tag {tag} (cm)", []).append((second, 100 * value, 100 * sigma))
-    for title, name, scale in (("Time offset (ms)", "time_offset", 1e3), ("Common range bias (cm)", "range_bias", 100)):
+    bias = [("Common range bias (cm)", "range_bias", 100.0)] if ranged else []
+    for title, name, scale in [("Time offset (ms)", "time_offset", 1e3), *bias]:
         scalars = [getattr(estimate, name) for estimate in estimates]
         series[title] = [(t, scale * s.value, scale * s.sigma) for t, s in zip(seconds, scalars, strict=True)]
     return [banded(title, *np.array(rows).T) for title, rows in series.items()]

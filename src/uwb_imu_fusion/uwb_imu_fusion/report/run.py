@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.observability import Assessment
-from uwb_imu_fusion.observability.assessment import FULL_RANK, KINDS, measurement_name
+from uwb_imu_fusion.observability.assessment import FULL_RANK, KINDS, had_ranges, measurement_name
 from uwb_imu_fusion.report import aids, charts
 from uwb_imu_fusion.report.figure import banded, packed_plotly
 from uwb_imu_fusion.report.flyability import Flyability, percent
@@ -71,7 +71,7 @@ def run_report(
         colours=charts.STATE_COLOURS,
         timeline=charts.timeline(assessments, assessed) if assessments else "",
         views=charts.anchor_views(anchors, poses["position"], true_positions[known], faulty),
-        calibration=charts.calibration(estimates, seconds),
+        calibration=charts.calibration(estimates, seconds, ranged=had_ranges(assessments)),
         residuals=charts.residuals(estimates, seconds),
         rmse=float(np.sqrt((errors**2).sum(1).mean())) if len(errors) else None,
         errors=[

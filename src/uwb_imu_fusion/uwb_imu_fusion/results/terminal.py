@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from uwb_imu_fusion.autopilot.verdict import Verdict
 from uwb_imu_fusion.estimate import Estimate
+from uwb_imu_fusion.observability.assessment import Assessment, had_ranges
 from uwb_imu_fusion.report.aids import sensor, share_set_aside
 from uwb_imu_fusion.report.flyability import percent
 from uwb_imu_fusion.results.flyability import flyability
@@ -23,12 +24,13 @@ def readiness_line(verdict: Verdict | None) -> str:
     return f"ready {'in the air' if verdict.airborne else 'on the ground'}: {vouched}{advice}"
 
 
-def calibration_lines(estimate: Estimate) -> Iterator[str]:
+def calibration_lines(estimate: Estimate, assessments: Iterable[Assessment] = ()) -> Iterator[str]:
     for tag, arm in estimate.lever_arms.items():
         axes = ", ".join(f"{value:+.3f} +/- {sigma:.3f}" for value, sigma in zip(arm.value, arm.sigma, strict=True))
         yield f"Lever arm of tag {tag}: {axes} m"
     yield f"Time offset: {estimate.time_offset.value * 1e3:+.1f} +/- {estimate.time_offset.sigma * 1e3:.1f} ms"
-    yield f"Range bias: {estimate.range_bias.value:+.3f} +/- {estimate.range_bias.sigma:.3f} m"
+    if had_ranges(assessments):
+        yield f"Range bias: {estimate.range_bias.value:+.3f} +/- {estimate.range_bias.sigma:.3f} m"
 
 
 def flight_lines(log: RunLog) -> Iterator[str]:

@@ -125,7 +125,8 @@ class Recorder:
             self._log.add_estimate(replace(self.estimate, aids=self._aids))
         if self.odometry_count:
             # The simulator has shown the calibration already, beside the truth.
-            calibration = calibration_lines(self.estimate) if self._settings.playback.recording else ()
+            recorded = self._settings.playback.recording
+            calibration = calibration_lines(self.estimate, self._log.assessments) if recorded else ()
             print(*calibration, *flight_lines(self._log), sep="\n", flush=True)
         if not output.directory:
             return None

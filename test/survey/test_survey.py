@@ -5,10 +5,13 @@ import pytest
 
 from surveys import errors, irregular, rmse, worst_ratio
 from uwb_imu_fusion.cli.main import main
+from uwb_imu_fusion.offline.constants import TIME_OFFSET
 from uwb_imu_fusion.recordings import load_anchors, load_recording, write_recording
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.settings.files import dump_parameters, load_settings
 from uwb_imu_fusion.simulation import Scenario, simulate
+from uwb_imu_fusion.survey import surveying, verdicts
+from uwb_imu_fusion.survey.comparing import compare
 from uwb_imu_fusion.survey.guessing import Uprighting, shapes
 from uwb_imu_fusion.survey.measured import Measured
 from uwb_imu_fusion.survey.model import Model, noise_along
@@ -46,7 +49,7 @@ def largest_miss(anchors, truth):
 def test_the_derivatives_are_those_of_the_residuals():
     walk = walk_of(simulate(replace(LIVELY, duration=12, aids=("pressure",))), Settings())
     tape = Measured({"1": (1.0, np.nan, 2.0)}, [("0", "3", 7.0)]).among(walk.anchors)
-    start = Uprighting(walk, Settings().time_offset).start(shapes(walk, tape.cells)[0])
+    start = Uprighting(walk, Settings().time_offset).start(shapes(walk, tape.cells)[0], 0.0)
     noise = np.full(len(walk.ranges.time), 0.05)
     model = Model(walk, Settings(), tape, noise_along(walk, start, noise, noise), 0.0)
     x, _ = model.solve(start, 5)
@@ -117,6 +120,29 @@ def test_a_frame_with_z_down_is_named_and_righted():
     found = survey(simulate(LIVELY), measured=Measured({name: (x, -y, -z) for name, (x, y, z) in ANCHORS.items()}))
     assert len(found.findings) == 1 and "y and z negated" in found.findings[0]
     assert found.corrected == ANCHORS
+
+
+def test_a_rhythmic_flight_with_a_large_time_offset_blames_no_anchor():
+    """Turned and shifted by two seconds, this flight's accelerations resemble themselves."""
+    found = check_anchors(simulate(Scenario(duration=25, time_offset=2.0)), Settings())
+    assert (found.faults, found.remarks, found.undetermined) == ({}, [], {})
+    assert found.calibration[TIME_OFFSET].value == pytest.approx(2.0, abs=0.02)
+
+
+def test_a_correction_that_the_ranges_fit_worse_is_not_made(monkeypatch):
+    def invent_a_swap(*arguments):
+        return compare(*arguments)._replace(rows=np.array([1, 0, *range(2, 8)]))
+
+    monkeypatch.setattr(surveying, "compare", invent_a_swap)
+    found = survey(simulate(replace(LIVELY, duration=15)), measured=Measured(ANCHORS))
+    assert (found.faults, found.corrected, found.remarks) == ({}, {}, [verdicts.OVERRULED])
+    assert largest_miss(found.anchors, ANCHORS) < 0.1
+
+
+def test_time_differences_alone_are_refused(run):
+    write_recording("walk", simulate(replace(LIVELY, duration=12, range_rate=0.0, difference_rate=50.0)))
+    code, text = run("survey walk --out site")
+    assert code == 1 and "only time differences" in text
 
 
 def test_a_rough_survey_is_improved_in_its_own_frame():

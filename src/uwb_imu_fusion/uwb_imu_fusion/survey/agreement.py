@@ -5,22 +5,27 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import least_squares
 
-from uwb_imu_fusion.samples import Anchors, Array, RangeTable
+from uwb_imu_fusion.samples import Array
+from uwb_imu_fusion.survey.walk import INTERVAL, MIN_ANCHORS, Walk
 
-MOMENTS, SPAN = 30, 0.3  # how many are tried, and the s of ranges in each
+MOMENTS = 30  # that are tried
 SCATTER = 0.3  # m; a range that misses by more counts for less
-MIN_ANCHORS = 4
+TIE = 1.01  # a mirror image fits just as well, but for rounding
 
 
-def misfit(ranges: RangeTable, anchors: Anchors) -> float:
-    """The robust cost of the best position, summed over moments throughout the recording."""
-    rows = ranges.rows[np.isin(ranges.anchors, list(anchors))[ranges.rows["anchor"]]]
-    rows = rows[np.isfinite(rows["stamp"] + rows["distance"])]
-    total = 0.0
-    for stamp in rows["stamp"][:: len(rows) // MOMENTS + 1]:
-        near = rows[np.abs(rows["stamp"] - stamp) < SPAN / 2]
-        if len(np.unique(near["anchor"])) >= MIN_ANCHORS:
-            total += _best_cost(np.array([anchors[ranges.anchors[k]] for k in near["anchor"]]), near["distance"])
+def fits_worse(walk: Walk, corrected: Array, given: Array, found: Array) -> bool:
+    """Whether a correction spoils the fit. What the user left empty is taken as `found`."""
+    after, before = (_misfit(walk, np.where(np.isfinite(cells), cells, found)) for cells in (corrected, given))
+    return after > TIE * before
+
+
+def _misfit(walk: Walk, anchors: Array) -> float:
+    """The robust cost of the best position, summed over moments throughout the walk."""
+    ranges, total = walk.ranges, 0.0
+    for time in np.sort(ranges.time)[:: len(ranges.time) // MOMENTS + 1]:
+        near = np.abs(ranges.time - time) < INTERVAL
+        if len(np.unique(ranges.anchor[near])) >= MIN_ANCHORS:
+            total += _best_cost(anchors[ranges.anchor[near]], ranges.distance[near])
     return total
 
 
@@ -28,7 +33,10 @@ def _best_cost(centres: Array, radii: Array) -> float:
     def misses(point: Array) -> Array:
         return np.asarray(np.linalg.norm(centres - point, axis=1) - radii)
 
+    def sights(point: Array) -> Array:
+        return np.asarray((point - centres) / (np.linalg.norm(point - centres, axis=1, keepdims=True) + 1e-9))
+
     starts = (centres.mean(axis=0) + np.array([0.0, 0.0, height]) for height in (-1.0, 1.0))
     return float(
-        min(least_squares(misses, start, loss="cauchy", f_scale=SCATTER, max_nfev=20).cost for start in starts)
+        min(least_squares(misses, start, sights, loss="cauchy", f_scale=SCATTER, max_nfev=20).cost for start in starts)
     )

@@ -23,7 +23,8 @@ SPREAD = 0.003  # the pull of all points to their start, against that of one ran
 BLUR = 0.5  # s
 PIECE = 8.0  # s in which the gyro's heading does not drift
 REACH = 5.2  # s of time offset
-CLEAR = 1.3  # times the given offset's correlation, that another must have
+CLEAR = 1.3  # times another offset's correlation, that one must have to rule it out
+APART, OFFSETS = 0.55, 3  # s between offsets that one adjustment cannot both reach, and how many are tried
 DIRECTIONS = 600
 
 
@@ -137,20 +138,36 @@ class Uprighting:
         north = np.cross(up, east)
         self._frames = np.vstack([np.stack([east, hand * north, up], axis=1) for hand in (1, -1)])
 
-    def start(self, shape: Shape) -> Unknowns:
-        walk, grid = self._walk, self._grid
-        track = blurred(resampled(grid, walk.times, shape.places), BLUR)
+    def offsets(self, shape: Shape) -> list[float]:
+        """The time offsets that the shape leaves open; the given one first, if it is among them.
+
+        A rhythmic walk, turned and shifted in time, resembles itself, so the correlation alone cannot choose.
+        """
+        seen = self._motion(shape)[1]
+        scores = np.array([self._scores(seen, offset).max() for offset in self._offsets])
+        found: list[float] = []
+        for at in (0, *np.argsort(-scores)):
+            if CLEAR * scores[at] >= scores.max() and all(abs(self._offsets[at] - other) > APART for other in found):
+                found.append(float(self._offsets[at]))
+        return found[:OFFSETS]
+
+    def _motion(self, shape: Shape) -> tuple[Array, Array]:
+        """The places and their accelerations, on the grid."""
+        track = blurred(resampled(self._grid, self._walk.times, shape.places), BLUR)
         seen = rate(rate(track))
         seen[: round(2 * BLUR / STEP)] = seen[-round(2 * BLUR / STEP) :] = 0
-        firsts = np.arange(0, len(grid), round(PIECE / STEP))
-        best: list[tuple[float, float, Array]] = []
-        for offset in self._offsets:
-            products = np.add.reduceat(resampled(grid - offset, grid, seen)[..., None] * self._felt[:, None], firsts)
-            level = (self._frames[:, 0] + 1j * self._frames[:, 1]) @ (products[..., 0] - 1j * products[..., 1]).T
-            scores = np.abs(level).sum(axis=1) + self._frames[:, 2] @ products[..., 2].sum(axis=0)
-            best.append((scores.max() * (1 if best else CLEAR), offset, self._frames[scores.argmax()]))
-        _, offset, frame = max(best, key=lambda entry: entry[0])
+        return track, seen
 
+    def _scores(self, seen: Array, offset: float) -> Array:
+        """How well those accelerations are the IMU's, in each frame."""
+        grid, firsts = self._grid, np.arange(0, len(self._grid), round(PIECE / STEP))
+        products = np.add.reduceat(resampled(grid - offset, grid, seen)[..., None] * self._felt[:, None], firsts)
+        level = (self._frames[:, 0] + 1j * self._frames[:, 1]) @ (products[..., 0] - 1j * products[..., 1]).T
+        return np.asarray(np.abs(level).sum(axis=1) + self._frames[:, 2] @ products[..., 2].sum(axis=0))
+
+    def start(self, shape: Shape, offset: float) -> Unknowns:
+        walk, grid, (track, seen) = self._walk, self._grid, self._motion(shape)
+        frame = self._frames[self._scores(seen, offset).argmax()]
         seen = resampled(grid - offset, grid, seen) @ frame.T
         agreement = (seen[:, 0] + 1j * seen[:, 1]) * (self._felt[:, 0] - 1j * self._felt[:, 1])
         yaw = np.angle(blurred(agreement.real, PIECE) + 1j * blurred(agreement.imag, PIECE))

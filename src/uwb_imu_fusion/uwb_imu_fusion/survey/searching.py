@@ -5,7 +5,7 @@ Ranges from a flat walk fit an anchor's mirror image too, and no small step lead
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from scipy import sparse
 
 from uwb_imu_fusion.samples import Array
 from uwb_imu_fusion.survey.model import Model
+from uwb_imu_fusion.survey.solver import NEVER
 from uwb_imu_fusion.survey.uncertainty import Uncertainty, uncertainty_of
 from uwb_imu_fusion.survey.unknowns import Unknowns
 
@@ -24,6 +25,7 @@ APART = 0.7  # m from an anchor to a mirror image that is another place
 MAX_SWEEPS = 6
 TRIES = 3  # mirror images in a sweep for which the whole walk is adjusted
 HELD = 3.0  # times the margin, for the other images: a track that is held favours the place that it was fitted to
+BETTER = 0.7  # of the cost under the likeliest time offset, that another must stay below
 OUTSIDE = 1.0  # m beyond the floor or the ceiling; it allows for a start on a table
 
 
@@ -36,6 +38,17 @@ class Fit(NamedTuple):
 class _Tried(NamedTuple):
     cost: float
     x: Unknowns
+
+
+def best_offset(trials: Sequence[tuple[Model, Unknowns]]) -> tuple[Model, Unknowns]:
+    """Of a model and a start for each time offset, the first, unless the walk fits another clearly better."""
+    if len(trials) == 1:
+        return trials[0]
+    tried = [_adjusted(model, start) for model, start in trials]
+    # An offset leaves some ranges outside the IMU's samples, where they cost nothing.
+    costs = [trial.cost / (model.noise.white < NEVER).mean() for trial, (model, _) in zip(tried, trials, strict=True)]
+    best = int(np.argmin([BETTER * costs[0], *costs[1:]]))
+    return trials[best][0], tried[best].x
 
 
 def best_fit(model: Model, starts: Iterable[Unknowns], progress: Callable[[float], None]) -> Fit:

@@ -19,14 +19,14 @@ from uwb_imu_fusion.samples import Array
 from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.survey import unknowns as u
 from uwb_imu_fusion.survey import verdicts
-from uwb_imu_fusion.survey.agreement import misfit
+from uwb_imu_fusion.survey.agreement import fits_worse
 from uwb_imu_fusion.survey.comparing import SLACK, compare
 from uwb_imu_fusion.survey.frames import Frame, fitted
 from uwb_imu_fusion.survey.guessing import Uprighting, shapes
 from uwb_imu_fusion.survey.measured import Measured, Tape
 from uwb_imu_fusion.survey.model import Model, noise_along, rig_keys
 from uwb_imu_fusion.survey.outcome import Survey, by_name, listed, mismeasured
-from uwb_imu_fusion.survey.searching import Fit, best_fit
+from uwb_imu_fusion.survey.searching import Fit, best_fit, best_offset
 from uwb_imu_fusion.survey.walk import MIN_ANCHORS, Walk, walk_of
 
 SHAPES = 4  # of the ranges alone, that are adjusted with the IMU
@@ -46,6 +46,11 @@ def survey(
     progress: Progress | None = None,
 ) -> Survey:
     """Find the anchors. The recording's own list of them is not looked at."""
+    if len(recording.differences) and not len(recording.ranges):
+        raise InputError(
+            "a survey needs two-way ranges, but the recording has only time differences of arrival; "
+            "walk with the radio in its ranging mode, or leave the recording out and give --distances and the heights"
+        )
     settings = settings or Settings()
     found = _survey(walk_of(recording, settings), settings, measured or Measured(), frame or Frame(), progress)
     if not found.calibration or "magnetic" not in recording.aids:
@@ -56,15 +61,13 @@ def survey(
 
 
 def check_anchors(recording: Recording, settings: Settings, *, progress: Progress | None = None) -> Survey | None:
-    """A survey whose faults are those of the recording's anchors; None if it is too poor, or the ranges object."""
+    """A survey whose faults are those of the recording's anchors; None if the recording is too poor for one."""
     heard = np.isin(recording.ranges.anchors, list(recording.anchors))[recording.ranges.rows["anchor"]]
     try:
         walk = walk_of(replace(recording, ranges=recording.ranges[heard]), settings, CHECKED)
-        found = _survey(walk, settings, Measured(recording.anchors), Frame(), progress)
+        return _survey(walk, settings, Measured(recording.anchors), Frame(), progress)
     except InputError:
         return None
-    worse = found.corrected and misfit(recording.ranges, found.corrected) > misfit(recording.ranges, recording.anchors)
-    return None if worse else found
 
 
 def _survey(walk: Walk, settings: Settings, measured: Measured, frame: Frame, progress: Progress | None) -> Survey:
@@ -80,11 +83,15 @@ def _survey(walk: Walk, settings: Settings, measured: Measured, frame: Frame, pr
     if np.isfinite(tape.cells).any():
         # Where the walk fits no layout, it is no witness against the user's.
         witness = fit.uncertainty._replace(rivalry=fit.uncertainty.rivalry + 100.0 * bool(verdicts.misfit(fit)))
-        found = compare(tape.cells, fit.x.anchors, witness)
+        given, found = tape, compare(tape.cells, fit.x.anchors, witness)
         righted = found.righted(tape.cells)
         tape = tape._replace(cells=np.where(found.wrong, np.nan, righted), sigma=found.sigma)
-        fit = _tied_fit(fit, tape, lambda share: report(0.7 + 0.3 * share))
+        free, fit = fit, _tied_fit(fit, tape, lambda share: report(0.7 + 0.3 * share))
         faults, remarks = verdicts.faults(names, found, righted, fit), verdicts.roughness(found)
+        if faults and fits_worse(walk, np.where(found.wrong, fit.x.anchors, righted), given.cells, fit.x.anchors):
+            tape, faults = given._replace(sigma=found.sigma), {}
+            fit = _tied_fit(free, tape, lambda _: None)
+            remarks.append(verdicts.OVERRULED)
         others = np.array(list(measured.anchors.values())) * found.signs + 0.0
         mended = by_name(names, np.where(found.wrong, fit.x.anchors.round(3), righted))
         rows = by_name(tuple(measured.anchors), others)
@@ -111,15 +118,15 @@ def _survey(walk: Walk, settings: Settings, measured: Measured, frame: Frame, pr
 
 
 def _free_fit(walk: Walk, settings: Settings, tape: Tape, progress: Progress) -> Fit:
-    uprighting = Uprighting(walk, settings.time_offset)
-    starts = [uprighting.start(shape) for shape in shapes(walk, tape.cells)[:SHAPES]]
-    progress(0.1)
+    uprighting, found = Uprighting(walk, settings.time_offset), shapes(walk, tape.cells)[:SHAPES]
     white, slow = (np.full(len(walk.ranges.time), sigma) for sigma in FIRST_NOISE)
-    offset = float(starts[0].rig[u.TIME_OFFSET])
-    model = Model(
-        walk, settings, tape._replace(cells=tape.cells * np.nan), noise_along(walk, starts[0], white, slow), offset
-    )
-    return best_fit(model, starts, progress)
+    unmeasured, trials = tape._replace(cells=tape.cells * np.nan), []
+    for offset in uprighting.offsets(found[0]):
+        start = uprighting.start(found[0], offset)
+        trials.append((Model(walk, settings, unmeasured, noise_along(walk, start, white, slow), offset), start))
+    model, start = best_offset(trials)
+    progress(0.1)
+    return best_fit(model, [start, *(uprighting.start(shape, model.offset) for shape in found[1:])], progress)
 
 
 def _tied_fit(free: Fit, tape: Tape, progress: Progress) -> Fit:

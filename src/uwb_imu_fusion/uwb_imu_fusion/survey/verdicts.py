@@ -11,6 +11,10 @@ from uwb_imu_fusion.survey.searching import Fit
 from uwb_imu_fusion.survey.uncertainty import MAX_SIGMA
 
 UNHEARD = "hardly any ranges were heard; check the power and the id, and walk within sight"
+OVERRULED = (
+    "the walk contradicts the given coordinates, but the ranges alone fit them better, so they are kept; "
+    "check the IMU's axes and stamps, and walk again"
+)
 MAX_MISS = 0.25  # m, of the median range
 MAX_IMU_COST = 2.0  # squared sigmas, on average
 SMALL, FLAT = 0.5, 0.3  # m, standard deviations of a walk across the floor and in height

@@ -17,11 +17,11 @@ MIRROR_MARGIN = 0.1  # of one outlier's cost; a fix must beat its mirror image b
 
 EARLY = 2.0  # cost of a radius that is short of its group: nothing shortens a path, so that is the rarer outlier
 SUBSETS, SCRAMBLE = 256, 2654435761  # multiples of an odd number run through all subsets of 8, and sample those of more
-FAR = 0.1  # cost of a fix that is as far from the anchors' middle as they are; far off, much fits by chance
 
 SPHERES = record_type(
     count="i8",
     groups="i8",
+    tune=("f8", 3),
     anchors=("i8", MAX_LINKS),
     centres=("f8", (MAX_LINKS, 3)),
     radii=("f8", MAX_LINKS),
@@ -80,11 +80,25 @@ def level(spheres: Record) -> float:
 
 
 @kernel
+def _remoteness(spheres: Record, point: Vector) -> float:
+    """How far a point lies beyond the box around the centres and a margin, in units of that box's diagonal."""
+    beyond = diagonal = 0.0
+    for axis in range(3):
+        low, high = math.inf, -math.inf
+        for i in range(spheres.count):
+            low, high = min(low, spheres.centres[i, axis]), max(high, spheres.centres[i, axis])
+        beyond, diagonal = beyond + max(low - point[axis], point[axis] - high, 0.0) ** 2, diagonal + (high - low) ** 2
+    return max(math.sqrt(beyond / (diagonal + 1e-9)) - spheres.tune[1], 0.0)
+
+
+@kernel
 def misfit(spheres: Record, point: Vector) -> float:
     """Leaves each sphere's miss in `errors`."""
     for i in range(spheres.count):
         spheres.errors[i] = spheres.radii[i] - geo.norm(geo.subtract(point, geo.vector(spheres.centres[i])))
-    return level(spheres)
+    cost = level(spheres)
+    # Far outside the anchors, one common delay of those on the far side fits as well as a position does.
+    return cost + (cost + spheres.tune[2]) * spheres.tune[0] * _remoteness(spheres, point) if spheres.groups else cost
 
 
 @kernel
@@ -210,15 +224,13 @@ def _best_triple(spheres: Record) -> tuple[Vector, Vector]:
 @kernel
 def _best_subset(spheres: Record) -> tuple[Vector, Vector]:
     """Likewise for groups, which have no such intersections: the best of the fits to many subsets."""
-    middle, normal, spread = middle_of(spheres), common_plane(spheres), 0.0
+    middle, normal = middle_of(spheres), common_plane(spheres)
     start = geo.add(middle, normal)  # no step leads out of a plane of anchors
-    for i in range(spheres.count):
-        spread += geo.norm(geo.subtract(geo.vector(spheres.centres[i]), middle)) / spheres.count
     best, cost = start, math.inf
     for k in range(SUBSETS):
         if _choose(spheres, ~(k * SCRAMBLE)):
             point = _fit(spheres, start)
-            trial = misfit(spheres, point) + FAR * (geo.norm(geo.subtract(point, middle)) / spread) ** 2
+            trial = misfit(spheres, point)
             if trial < cost:
                 best, cost = point, trial
     normal = normal if geo.norm(normal) else geo.UP
@@ -233,7 +245,9 @@ def locate(spheres: Record, hint: Vector) -> tuple[Vector, float]:
         return geo.ZERO, math.inf
     if spheres.groups:
         best, mirror = _best_subset(spheres)
-    best, mirror = refine(spheres, best, 20), refine(spheres, mirror, 20)
+    rough, best, mirror = best, refine(spheres, best, 20), refine(spheres, mirror, 20)
+    if spheres.groups and misfit(spheres, rough) < misfit(spheres, best):  # the steps know nothing of remoteness
+        best = rough
     nearer = geo.norm(geo.subtract(mirror, hint)) < geo.norm(geo.subtract(best, hint))
     if misfit(spheres, mirror) < misfit(spheres, best) + (MIRROR_MARGIN if nearer else -MIRROR_MARGIN):
         best = mirror

@@ -30,8 +30,14 @@ VALUES = {
     "shadow_crowd": 0.02,
     "mean": 0.0,
     "site_memory": 2.0,
-    "zwalk": 0.0,
+    "zwalk": 1.0,
     "referee": 1.0,
     "support": 0.0,
+    "far": 8.0,
+    "margin": 0.2,
+    "far0": 0.1,
+    "power": 0.0,
+    "adapt": 0.0,
+    "adapt0": 0.5,
 }
 TUNE = np.array([*VALUES.values(), *[0.0] * (40 - len(VALUES))])

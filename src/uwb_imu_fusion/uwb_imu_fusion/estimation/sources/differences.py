@@ -15,7 +15,15 @@ from uwb_imu_fusion.estimation.checks.multilateration import level
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import Record, kernel
-from uwb_imu_fusion.estimation.core.state import ACCEL_BIAS, ANTENNA, LINK_BIAS, LINK_DRIFT, TIME_OFFSET, best_of
+from uwb_imu_fusion.estimation.core.state import (
+    ACCEL_BIAS,
+    ANTENNA,
+    LINK_BIAS,
+    LINK_DRIFT,
+    TIME_OFFSET,
+    VELOCITY,
+    best_of,
+)
 from uwb_imu_fusion.estimation.inertial.imu_signal import share
 from uwb_imu_fusion.estimation.sources import links, ranging, update
 from uwb_imu_fusion.samples import Vector
@@ -158,14 +166,13 @@ def review(state: Record, step: Record, dt: float, model: Record, spheres: Recor
             link = state.links.pairs[number]
             if link.timed and link.anchor == spheres.anchors[i]:
                 _adapt(state, link, miss - health.bias, dt, model)
-    shake = math.sqrt(step.accel_noise)
+    excess = max(step.accel_noise - model.accel_noise, 0.0)
+    excess *= (excess / 0.01 + 1e-9) ** tune[33]
     for k in range(state.bank.count):
         p = state.bank.members[k].covariance
         for axis in range(3):
-            p[ACCEL_BIAS + axis, ACCEL_BIAS + axis] += (
-                tune[18] * max(shake - own.shake, 0.0) ** 2
-                + (tune[19] + tune[27] * step.mean_accel[axis] ** 2 / 96.0)
-                * (step.accel_noise - model.accel_noise)
-                * dt
+            scale = dt * (tune[27] if axis == 2 else 1.0)
+            p[ACCEL_BIAS + axis, ACCEL_BIAS + axis] += dt * tune[19] * excess
+            p[VELOCITY + axis, VELOCITY + axis] += scale * (
+                tune[18] * excess + tune[34] * max(own.shake - tune[35], 0.0)
             )
-    own.shake = max(shake, own.shake)

@@ -68,6 +68,7 @@ def _gather(state: Record, now: float, max_age: float, model: Record, spheres: R
     """Collect each anchor's newest range, if young enough; returns the oldest one's age and the filter's misfit."""
     oldest = short = long = nearness = 0.0
     spheres.count = spheres.groups = 0
+    geo.write(spheres.tune, 0, geo.read(model.tune, 30))
     for i in range(state.links.count):
         link = state.links.pairs[i]
         status = state.links.anchors[link.anchor].status
@@ -148,6 +149,7 @@ def take_vote(state: Record, now: float, model: Record, spheres: Record) -> None
         cross_check.forget(state.check)
     cross_check.tick(state.check, position, cost < 0.5 * spheres.count, upright, state.run.offset + oldest / 2)
     fixes.misfitting = not spheres.groups and spheres.count >= EXCESS_ANCHORS and cost > POOR * spheres.count
+    state.arrivals.shake = max(state.arrivals.misfit - cost, 0.0)
     swaps.weigh(state.swaps, spheres, position, cost)
     if swaps.mend(state.swaps):
         startup.begin_again(state, model)

@@ -17,6 +17,7 @@ MIRROR_MARGIN = 0.1  # of one outlier's cost; a fix must beat its mirror image b
 
 EARLY = 2.0  # cost of a radius that is short of its group: nothing shortens a path, so that is the rarer outlier
 SUBSETS, SCRAMBLE = 256, 2654435761  # multiples of an odd number run through all subsets of 8, and sample those of more
+NEAR_BOX, THIN_BOX, ROOM = 0.5, 1.5, 3.0  # m; drones fly near the anchors' box, or beside a thin one, or under it
 
 SPHERES = record_type(
     count="i8",
@@ -80,15 +81,17 @@ def level(spheres: Record) -> float:
 
 
 @kernel
-def _remoteness(spheres: Record, point: Vector) -> float:
+def remoteness(spheres: Record, point: Vector) -> float:
     """How far a point lies beyond the box around the centres and a margin, in units of that box's diagonal."""
     beyond = diagonal = 0.0
     for axis in range(3):
         low, high = math.inf, -math.inf
         for i in range(spheres.count):
             low, high = min(low, spheres.centres[i, axis]), max(high, spheres.centres[i, axis])
-        beyond, diagonal = beyond + max(low - point[axis], point[axis] - high, 0.0) ** 2, diagonal + (high - low) ** 2
-    return max(math.sqrt(beyond / (diagonal + 1e-9)) - spheres.tune[1], 0.0)
+        margin = NEAR_BOX if high - low > THIN_BOX else ROOM
+        below, above = low - point[axis] - (ROOM if axis == 2 else margin), point[axis] - high - margin
+        beyond, diagonal = beyond + max(below, above, 0.0) ** 2, diagonal + (high - low) ** 2
+    return math.sqrt(beyond / (diagonal + 1e-9))
 
 
 @kernel
@@ -98,7 +101,7 @@ def misfit(spheres: Record, point: Vector) -> float:
         spheres.errors[i] = spheres.radii[i] - geo.norm(geo.subtract(point, geo.vector(spheres.centres[i])))
     cost = level(spheres)
     # Far outside the anchors, one common delay of those on the far side fits as well as a position does.
-    return cost + (cost + spheres.tune[2]) * spheres.tune[0] * _remoteness(spheres, point) if spheres.groups else cost
+    return cost + (cost + spheres.tune[2]) * spheres.tune[0] * remoteness(spheres, point) if spheres.groups else cost
 
 
 @kernel

@@ -11,7 +11,7 @@ import math
 
 from uwb_imu_fusion.estimation.checks import arrivals, swaps
 from uwb_imu_fusion.estimation.checks.arrivals import KEPT, MEASURED, RESIDUAL
-from uwb_imu_fusion.estimation.checks.multilateration import level
+from uwb_imu_fusion.estimation.checks.multilateration import level, remoteness
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import Record, kernel
@@ -157,6 +157,7 @@ def review(state: Record, step: Record, dt: float, model: Record, spheres: Recor
     own.misfit, spread = level(spheres), math.sqrt(kalman.trace(best_of(state.bank), ANTENNA))
     if not state.run.started or not spheres.count:
         return
+    outside = (tune[34] * remoteness(spheres, geo.read(best_of(state.bank).nominal.x, ANTENNA))) ** 2
     for i in range(spheres.count):
         health, miss = state.links.anchors[spheres.anchors[i]], spheres.errors[i]
         health.status.residual = miss
@@ -166,6 +167,7 @@ def review(state: Record, step: Record, dt: float, model: Record, spheres: Recor
             link = state.links.pairs[number]
             if link.timed and link.anchor == spheres.anchors[i]:
                 _adapt(state, link, miss - health.bias, dt, model)
+                link.roughness += outside
     excess = max(step.accel_noise - model.accel_noise, 0.0)
     excess *= (excess / 0.01 + 1e-9) ** tune[33]
     for k in range(state.bank.count):
@@ -173,6 +175,4 @@ def review(state: Record, step: Record, dt: float, model: Record, spheres: Recor
         for axis in range(3):
             scale = dt * (tune[27] if axis == 2 else 1.0)
             p[ACCEL_BIAS + axis, ACCEL_BIAS + axis] += dt * tune[19] * excess
-            p[VELOCITY + axis, VELOCITY + axis] += scale * (
-                tune[18] * excess + tune[34] * max(own.shake - tune[35], 0.0)
-            )
+            p[VELOCITY + axis, VELOCITY + axis] += scale * (tune[18] * excess)

@@ -178,7 +178,10 @@ def age_drift(state: Record, link: Record, model: Record) -> None:
         factor = math.exp(link.odometer - state.links.odometer)
         variance = model.drift_variance + DRIFT_PER_SCATTER * link.roughness
         for k in range(state.bank.count):
-            kalman.decay_state(state.bank.members[k], link.state + LINK_DRIFT, factor, variance)
+            h, index = state.bank.members[k], link.state + LINK_DRIFT
+            detour = max(h.nominal.x[index] - model.tune[35], 0.0) if link.timed else 0.0  # lasts, as an obstacle does
+            kalman.decay_state(h, index, factor, variance)
+            h.nominal.x[index] += (1.0 - factor) * detour
     link.odometer = state.links.odometer
 
 

@@ -14,6 +14,7 @@ from uwb_imu_fusion.estimation.checks.multilateration import (
     middle_of,
     misfit,
     refine,
+    remoteness,
     robust_cost,
 )
 from uwb_imu_fusion.estimation.core import geometry as geo
@@ -52,6 +53,8 @@ FIXES = record_type(
     prior="f8",  # m: its prior, which is the stated one unless the ranges fit only another
     excesses="i8",  # attempts in a row at which they did
     misfitting="?",  # the last vote fitted them badly
+    proven="?",  # the filter has fitted them since it was last put at a fix
+    remote="?",  # and the last vote, of time differences, lay further outside the anchors
     scatter="f8",  # m^2, of the ranges about their fixes
     heard="i8",  # anchors that gave a range for the last vote
     outvoted="i8",  # rises while the ranges agree with each other and not with the filter
@@ -149,12 +152,21 @@ def take_vote(state: Record, now: float, model: Record, spheres: Record) -> None
         cross_check.forget(state.check)
     cross_check.tick(state.check, position, cost < 0.5 * spheres.count, upright, state.run.offset + oldest / 2)
     fixes.misfitting = not spheres.groups and spheres.count >= EXCESS_ANCHORS and cost > POOR * spheres.count
-    state.arrivals.shake = max(state.arrivals.misfit - cost, 0.0)
+    state.arrivals.shake = filter_cost - cost
     swaps.weigh(state.swaps, spheres, position, cost)
     if swaps.mend(state.swaps):
         startup.begin_again(state, model)
         return
-    outvoted = _is_supported(spheres, cost, False) and filter_cost > cost + OUTVOTED * spheres.count
+    # Obstacles between the drone and half of the anchors look just like a place outside them. The IMU knows better.
+    fixes.proven = fixes.proven or (state.run.started and fixes.heard >= 4 and filter_cost < HEALTHY * spheres.count)
+    fixes.remote = (
+        spheres.groups > 0
+        and fixes.proven
+        and remoteness(spheres, position) > remoteness(spheres, antenna) + model.tune[31]
+    )
+    outvoted = (
+        not fixes.remote and _is_supported(spheres, cost, False) and filter_cost > cost + OUTVOTED * spheres.count
+    )
     state.fixes.outvoted = (
         min(state.fixes.outvoted + 1, OUTVOTED_TICKS) if outvoted else max(state.fixes.outvoted - 1, 0)
     )
@@ -219,4 +231,5 @@ def find_position(state: Record, now: float, step: Record, model: Record, sphere
     if jump or state.side.coplanar:
         side.review(state, spheres, normal, position, jump, model)
     if jump:
+        fixes.proven = fixes.remote = False
         startup.start_at(state, position, sigma, height_sigma, not lost, step, model)

@@ -1,5 +1,7 @@
 """When the published position leaves the main filter for the one on the ranges alone, and when it returns."""
 
+import math
+
 from uwb_imu_fusion.estimation.checks import arrivals, shadow
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
@@ -55,19 +57,29 @@ def take(state: Record, link: Record, model: Record) -> None:
         noise = model.difference_variance + model.tune[17] * (model.drift_variance + state.fixes.scatter)
         noise *= max(min(model.tune[24] / max(link.interval, 1e-3), 4.0), 1.0)
         residual = new.values[arrivals.RESIDUAL]
+        # Few anchors' misses may be an obstacle's work, which the plain filter would follow.
+        own.short = own.short if state.arrivals.shake >= model.tune[37] else min(own.short, model.tune[38])
     else:
         innovation, noise = (
             link.distance - state.fixes.bias - length,
             model.range_variance + DRIFT_AS_NOISE * model.drift_variance,
         )
         residual = state.links.anchors[link.anchor].status.residual
-    shadow.take(own, link.stamp, sight, innovation, noise, residual, link.timed * model.tune[16])
+    shadow.take(
+        own,
+        link.stamp,
+        sight,
+        innovation,
+        noise,
+        residual,
+        link.timed * model.tune[16] / math.sqrt(1.0 + model.tune[36] * state.fixes.scatter),
+    )
     # A bad IMU also fits one heading better than the rest, so a heading that motion has just shown must prove itself.
     if state.heading.tested and state.heading.known_for < PROBATION and shadow.fits_better(own):
         state.heading.barred = BARRED
     # The ranges are slow to show a wrong height, but no drone keeps up such an acceleration indoors.
     wild = abs(best_of(state.bank).nominal.slow_acceleration[2]) > WILD
-    if state.run.started and (wild or shadow.objects(own, _antenna_at(state, link.stamp))):
+    if state.run.started and (wild or (not state.fixes.remote and shadow.objects(own, _antenna_at(state, link.stamp)))):
         _lean(state, True)
 
 

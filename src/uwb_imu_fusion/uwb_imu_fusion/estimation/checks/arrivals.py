@@ -8,9 +8,11 @@ from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
 from uwb_imu_fusion.estimation.core.state import MAX_LINKS
 
-KEPT = 96
+KEPT = 64
 MEASURED, RESIDUAL = 0, 1  # a difference as it was read, and less what the filter predicted
 ROUNDS, SCATTER = 6, 0.1  # of reweighting towards the median; m, below which a miss keeps its full weight
+FRESH = 0.5  # s
+MAX_SCATTER = 0.22  # m; a larger miss is one anchor's trouble, and says nothing of the site
 LOOSE = 1e-6  # ties each group's common length to zero
 
 DIFFERENCE = record_type(
@@ -28,7 +30,6 @@ ARRIVALS = record_type(
     repeats="i8",
     misfit="f8",  # the filter's, in outliers' worth of anchors
     scatter="f8",  # m^2: how far the anchors' lengths usually miss the filter
-    shake="f8",
     recent=(DIFFERENCE, KEPT),
 )
 

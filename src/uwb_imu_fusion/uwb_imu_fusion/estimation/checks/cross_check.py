@@ -41,6 +41,7 @@ CROSS_CHECK = record_type(
     heights="i8",  # and that had a height
     ticks="i8",
     offset="f8",  # s that the ranges have been shifted by, on average
+    stale="f8",  # s by which fixes from time differences are older than their tick
     velocities=("f8", (2, RING, 3)),  # from each source, the mean over a tick
     trends=("f8", (2, 3)),
     accelerations=("f8", (2, RING, 3)),
@@ -150,17 +151,18 @@ def finding(check: Record) -> Finding | None:
     best = int(fits.argmax())
     lag, fit = (best - LAGS) * TICK, min(fits[best], 0.99)
 
-    mirrored, upright = math.hypot(xx[LAGS] - yy[LAGS], xy[LAGS] + yx[LAGS]), zz[LAGS] / upright_power
+    now = LAGS - round(check["stale"] / TICK)  # the lag that is none
+    mirrored, upright = math.hypot(xx[now] - yy[now], xy[now] + yx[now]), zz[now] / upright_power
     turns_back = (
-        mirrored - direct[LAGS]
+        mirrored - direct[now]
     ) / level_power > REFLECTION / 2 and mirrored / level_power > REFLECTION + level_doubt
     upside_down = -upright > REFLECTION + upright_doubt
-    reflected_fit = (max(mirrored, direct[LAGS]) + abs(zz[LAGS])) / (level_power + upright_power)
+    reflected_fit = (max(mirrored, direct[now]) + abs(zz[now])) / (level_power + upright_power)
     doubt = min(level_doubt, upright_doubt)
     # A lag can imitate a reflection of periodic motion, so the reflection must fit well, and about as well as any lag.
     if (turns_back or upside_down) and reflected_fit > max(fit - TIE, GOOD_FIT + doubt):
         return Finding(bool(upside_down), 0.0)
-    lead = math.atanh(max(fit, 0.0)) - math.atanh(min(max(fits[LAGS], 0.0), 0.99))
-    if abs(lag) > MIN_LAG and fit > GOOD_FIT + doubt and lead > CLEAR_LEAD + doubt:
+    lead = math.atanh(max(fit, 0.0)) - math.atanh(min(max(fits[now], 0.0), 0.99))
+    if lag and abs(lag + check["stale"]) > MIN_LAG and fit > GOOD_FIT + doubt and lead > CLEAR_LEAD + doubt:
         return Finding(False, lag)
     return None

@@ -18,11 +18,12 @@ MIRROR_MARGIN = 0.1  # of one outlier's cost; a fix must beat its mirror image b
 EARLY = 2.0  # cost of a radius that is short of its group: nothing shortens a path, so that is the rarer outlier
 SUBSETS, SCRAMBLE = 256, 2654435761  # multiples of an odd number run through all subsets of 8, and sample those of more
 NEAR_BOX, THIN_BOX, ROOM = 0.5, 1.5, 3.0  # m; drones fly near the anchors' box, or beside a thin one, or under it
+OVERHEAD = 3.0  # how much more a metre above the box counts, since anchors mostly reach up to the ceiling
+REMOTE, CLEAN = 20.0, 0.1  # factor on the cost of a fix that is one diagonal outside; a cost that even the best one has
 
 SPHERES = record_type(
     count="i8",
     groups="i8",
-    tune=("f8", 3),
     anchors=("i8", MAX_LINKS),
     centres=("f8", (MAX_LINKS, 3)),
     radii=("f8", MAX_LINKS),
@@ -90,6 +91,7 @@ def remoteness(spheres: Record, point: Vector) -> float:
             low, high = min(low, spheres.centres[i, axis]), max(high, spheres.centres[i, axis])
         margin = NEAR_BOX if high - low > THIN_BOX else ROOM
         below, above = low - point[axis] - (ROOM if axis == 2 else margin), point[axis] - high - margin
+        above *= OVERHEAD if axis == 2 else 1.0
         beyond, diagonal = beyond + max(below, above, 0.0) ** 2, diagonal + (high - low) ** 2
     return math.sqrt(beyond / (diagonal + 1e-9))
 
@@ -101,7 +103,7 @@ def misfit(spheres: Record, point: Vector) -> float:
         spheres.errors[i] = spheres.radii[i] - geo.norm(geo.subtract(point, geo.vector(spheres.centres[i])))
     cost = level(spheres)
     # Far outside the anchors, one common delay of those on the far side fits as well as a position does.
-    return cost + (cost + spheres.tune[2]) * spheres.tune[0] * remoteness(spheres, point) if spheres.groups else cost
+    return cost + (cost + CLEAN) * REMOTE * remoteness(spheres, point) if spheres.groups else cost
 
 
 @kernel

@@ -92,7 +92,7 @@ def sight_from(shadow: Record, stamp: float, anchor: Vector) -> tuple[Vector, fl
 
 @kernel
 def take(
-    shadow: Record, stamp: float, sight: Vector, innovation: float, noise: float, residual: float, timed: float
+    shadow: Record, stamp: float, sight: Vector, innovation: float, noise: float, residual: float, timed: bool
 ) -> None:
     """Take a range without its common bias, or a `timed` difference of two. `residual` is the main filter's."""
     dt, p, gain = max(stamp - shadow.stamp, 0.0), shadow.covariance, shadow.gain
@@ -103,15 +103,15 @@ def take(
         gain[i] = geo.dot(geo.vector(p[i]), sight)
     variance = geo.dot(geo.vector(gain), sight) + noise
     fit = math.exp(-0.5 * innovation * innovation / variance)
-    weight = fit / (fit + ODDS + LONG_ODDS * (innovation > 0.0 or timed > 0.0))
+    weight = fit / (fit + ODDS + LONG_ODDS * (innovation > 0.0 or timed))
     for i in range(6):
         shadow.x[i] += weight * innovation / variance * gain[i]
         for j in range(6):
             p[i, j] -= weight / variance * (gain[i] * gain[j])
     if weight > 0.5:
         shadow.last_used = stamp
-    if timed:
-        innovation, residual = timed * innovation, timed * residual
+    if timed:  # each of its two anchors answers for half
+        innovation, residual = innovation / 2.0, residual / 2.0
     # Whatever the rate, an average spans several anchors.
     quick, cost = min(share(max(dt, 0.005), QUICK), 0.15), robust_cost(innovation)
     shadow.misfit += quick * (cost - shadow.misfit)

@@ -6,7 +6,6 @@ import numpy as np
 
 from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, record_type
 from uwb_imu_fusion.estimation.core.state import MAX_ANCHORS
-from uwb_imu_fusion.estimation.core.tune import TUNE
 from uwb_imu_fusion.settings.estimation import ANCHOR_BIAS_SHARE, MAX_TAGS, EstimatorSettings, LeverArmSettings
 
 MODEL = record_type(
@@ -27,7 +26,6 @@ MODEL = record_type(
     gyro_walk="f8",
     range_variance="f8",
     difference_variance="f8",
-    tune=("f8", 40),
     drift_variance="f8",
     range_bias="f8",
     range_bias_variance="f8",
@@ -50,7 +48,6 @@ def fill_model(model: Record, settings: EstimatorSettings) -> None:
     model.accel_walk, model.gyro_walk = imu.accel_random_walk**2, imu.gyro_random_walk**2
     model.range_variance, model.drift_variance = uwb.range_sigma**2, uwb.correlated_sigma**2
     model.difference_variance = uwb.difference_sigma**2
-    model.tune = TUNE
     model.range_bias, model.range_bias_variance = uwb.bias, uwb.bias_sigma**2
     model.time_offset, model.time_offset_variance = settings.time_offset.initial, settings.time_offset.sigma**2
     _fill_lever_arms(model, settings.lever_arm)

@@ -16,7 +16,6 @@ from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import Record, kernel
 from uwb_imu_fusion.estimation.core.state import (
-    ACCEL_BIAS,
     ANTENNA,
     LINK_BIAS,
     LINK_DRIFT,
@@ -29,6 +28,21 @@ from uwb_imu_fusion.estimation.sources import links, ranging, update
 from uwb_imu_fusion.samples import Vector
 
 IMPOSSIBLE = 5.0  # m by which a difference exceeds the distance between its anchors; an obstacle explains less
+ODDS = 0.25  # that one which fits is an outlier all the same; either of two signals may have come late
+INDEPENDENT, RECENT = 0.015, 8  # s, within which differences share their white error; how many show the rate
+RESTLESS = 0.2  # 1/s by which the drift decorrelates without travel, as the anchors' clocks wander
+
+# A link's roughness, which sets the variance of its drift, follows the squares of the misses.
+OWN_SHARE, SITE_SHARE = 0.8, 0.8  # of its own anchor's, and of the mean over all anchors
+RISE, FALL, SITE_MEMORY = 0.25, 0.6, 2.0  # s
+EARLY_SHARE, MAX_MISS = 0.3, 2.5  # of a short miss, which is more likely the filter's; m
+SUSPECT_ROUGHNESS = 0.3  # m^2
+OUTSIDE = 1.0  # m of error for each diagonal outside the anchors' box, where wrong positions leave no miss
+BLOCKED, BLOCKED_SHARE = 0.8, 0.5  # m; from this miss on the drift may step at once, by this share of the square
+
+# Vibration also shifts an accelerometer's mean for seconds at a time. Ranges would pull the filter back, but these
+# links' drifts would give way. So the velocity gets so many times the noise that was measured beyond the stated one.
+RECTIFIED = (20.0, 20.0, 3.0)
 
 
 @kernel
@@ -82,15 +96,14 @@ def predict(h: Record, a: Vector, b: Vector, lever_index: int, ahead: float, scr
 @kernel
 def take(state: Record, model: Record, scratch: Record) -> None:
     """Update by the newest difference."""
-    new, bank, tune = arrivals.before(state.arrivals, 0), state.bank, model.tune
+    new, bank, white = arrivals.before(state.arrivals, 0), state.bank, model.difference_variance
     a, b = geo.vector(model.anchors[new.anchors[0]]), geo.vector(model.anchors[new.anchors[1]])
-    interval = max(new.stamp - arrivals.before(state.arrivals, 8).stamp, 1e-3) / 8 if state.arrivals.count > 8 else 1.0
-    white = model.difference_variance * max(tune[13] / interval, 1.0)
+    if state.arrivals.count > RECENT:
+        white *= max(RECENT * INDEPENDENT / max(new.stamp - arrivals.before(state.arrivals, RECENT).stamp, 0.008), 1.0)
     for number in new.links:
         link = state.links.pairs[number]
-        link.odometer += (1.0 - tune[10]) * (state.links.odometer - link.odometer) - tune[11] * link.interval
+        link.odometer -= RESTLESS * link.interval
         links.age_drift(state, link, model)
-        white += tune[8] * min(link.roughness, 0.25)
         if not link.state:
             white += ranging.STATELESS_NOISE * (model.drift_variance + model.anchor_bias_variance + link.roughness)
     for k in range(bank.count):
@@ -103,11 +116,10 @@ def take(state: Record, model: Record, scratch: Record) -> None:
             if start:
                 scratch.row[start + LINK_BIAS] = scratch.row[start + LINK_DRIFT] = sign
                 innovation -= sign * (x[start + LINK_BIAS] + x[start + LINK_DRIFT])
-                innovation -= sign * tune[25] * math.sqrt(state.links.pairs[new.links[end]].excess)
         noise = white + ranging.curvature(h, min(to_a, to_b))
-        outcome = update.apply(h, scratch, innovation, noise, tune[9], True)
+        outcome = update.apply(h, scratch, innovation, noise, ODDS, True)
         if bank.count > 1:
-            h.nominal.log_weight += min(interval / tune[14], 1.0) * state.heading.shown * math.log(outcome.likelihood)
+            h.nominal.log_weight += state.heading.shown * math.log(outcome.likelihood)
         if k == bank.best:
             new.values[RESIDUAL] = residual
             _count(state, new, outcome)
@@ -118,12 +130,9 @@ def _count(state: Record, new: Record, outcome: update.Outcome) -> None:
     """A difference is used, or not, for both of its anchors."""
     a, b = state.links.anchors[new.anchors[0]].status, state.links.anchors[new.anchors[1]].status
     used = not (update.is_outlier(outcome) or a.suspect or b.suspect)
-    a.used, a.outliers, b.used, b.outliers = (
-        a.used + used,
-        a.outliers + (not used),
-        b.used + used,
-        b.outliers + (not used),
-    )
+    for status in (a, b):
+        status.used += used
+        status.outliers += not used
     state.arrivals.outliers += not used
     if not (update.is_outlier(outcome) or (a.suspect and b.suspect)):
         state.links.last_used = state.run.stamp
@@ -131,48 +140,42 @@ def _count(state: Record, new: Record, outcome: update.Outcome) -> None:
 
 
 @kernel
-def _adapt(state: Record, link: Record, miss: float, dt: float, model: Record) -> None:
-    """Let a link's drift be as large as its anchor's misses have been."""
-    tune, suspect = model.tune, state.links.anchors[link.anchor].status.suspect
-    square = min(miss * miss, tune[20] ** 2) * (1.0 if miss > 0.0 else tune[3])
-    link.excess += share(dt, tune[4] if square > link.excess else tune[5]) * (square - link.excess)
-    link.roughness = (tune[1] * link.excess + tune[2] * state.arrivals.scatter) * (model.drift_variance > 0.0)
-    link.roughness += tune[22] * suspect
-    if link.state:
-        index = link.state + LINK_DRIFT
-        drift = best_of(state.bank).nominal.x[index]
-        if suspect or (max(miss, drift) > tune[7] and model.drift_variance > 0.0):
-            for k in range(state.bank.count):
-                state.bank.members[k].covariance[index, index] += tune[6] * (miss - drift) ** 2
+def _adapt(state: Record, link: Record, miss: float, outside: float, dt: float, model: Record) -> None:
+    """Let a link's drift be as large as its anchor's misses have been. Without drift, only a suspect's is freed."""
+    suspect, drifts = state.links.anchors[link.anchor].status.suspect, model.drift_variance > 0.0
+    square = min(miss * miss, MAX_MISS**2) * (1.0 if miss > 0.0 else EARLY_SHARE)
+    link.excess += share(dt, RISE if square > link.excess else FALL) * (square - link.excess)
+    link.roughness = drifts * (OWN_SHARE * link.excess + SITE_SHARE * state.arrivals.scatter + outside * outside)
+    link.roughness += suspect * SUSPECT_ROUGHNESS
+    index = link.state + LINK_DRIFT
+    drift = best_of(state.bank).nominal.x[index]
+    if link.state and (suspect or (drifts and max(miss, drift) > BLOCKED)):
+        for k in range(state.bank.count):
+            state.bank.members[k].covariance[index, index] += BLOCKED_SHARE * (miss - drift) ** 2
 
 
 @kernel
 def review(state: Record, step: Record, dt: float, model: Record, spheres: Record) -> None:
     """Judge each anchor by the recent differences; called a few times a second."""
-    own, tune = state.arrivals, model.tune
+    own, best = state.arrivals, best_of(state.bank)
     spheres.count = spheres.groups = 0
-    arrivals.gather(own, step.stamp - state.run.offset, tune[0], RESIDUAL, model, spheres)
+    arrivals.gather(own, step.stamp - state.run.offset, arrivals.FRESH, RESIDUAL, model, spheres)
     for i in range(spheres.count):
         spheres.errors[i] = spheres.radii[i]
-    own.misfit, spread = level(spheres), math.sqrt(kalman.trace(best_of(state.bank), ANTENNA))
+    own.misfit, spread = level(spheres), math.sqrt(kalman.trace(best, ANTENNA))
     if not state.run.started or not spheres.count:
         return
-    outside = (tune[34] * remoteness(spheres, geo.read(best_of(state.bank).nominal.x, ANTENNA))) ** 2
+    outside = OUTSIDE * remoteness(spheres, geo.read(best.nominal.x, ANTENNA))
     for i in range(spheres.count):
         health, miss = state.links.anchors[spheres.anchors[i]], spheres.errors[i]
         health.status.residual = miss
         links.judge_anchor(state, health, miss, spread, dt)
-        own.scatter += share(dt / spheres.count, tune[26]) * (min(miss * miss, tune[23] ** 2) - own.scatter)
+        own.scatter += share(dt / spheres.count, SITE_MEMORY) * (min(miss**2, arrivals.MAX_SCATTER**2) - own.scatter)
         for number in range(state.links.count):
             link = state.links.pairs[number]
             if link.timed and link.anchor == spheres.anchors[i]:
-                _adapt(state, link, miss - health.bias, dt, model)
-                link.roughness += outside
-    excess = max(step.accel_noise - model.accel_noise, 0.0)
-    excess *= (excess / 0.01 + 1e-9) ** tune[33]
+                _adapt(state, link, miss - health.bias, outside, dt, model)
+    vibration = (step.accel_noise - model.accel_noise) * dt
     for k in range(state.bank.count):
-        p = state.bank.members[k].covariance
         for axis in range(3):
-            scale = dt * (tune[27] if axis == 2 else 1.0)
-            p[ACCEL_BIAS + axis, ACCEL_BIAS + axis] += dt * tune[19] * excess
-            p[VELOCITY + axis, VELOCITY + axis] += scale * (tune[18] * excess)
+            state.bank.members[k].covariance[VELOCITY + axis, VELOCITY + axis] += RECTIFIED[axis] * vibration

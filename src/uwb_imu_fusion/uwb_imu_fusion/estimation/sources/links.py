@@ -2,8 +2,7 @@
 
 import math
 
-from uwb_imu_fusion.estimation.checks import smoothing, swaps
-from uwb_imu_fusion.estimation.checks.arrivals import RESIDUAL
+from uwb_imu_fusion.estimation.checks import arrivals, smoothing, swaps
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
@@ -28,6 +27,7 @@ OUT_OF_VIEW = 5.0  # s of silence after which a link's states may go to another
 DRIFT_PER_SCATTER = 2.0  # variance of the slow error, for each unit of the innovations' variance
 FIRST_SCATTER, MAX_SCATTER = 0.1, 0.3  # m
 SCATTER_MEMORY, OUTLIER_MEMORY, SUSPECT_MEMORY = 2.0, 3.0, 2.0  # s
+DETOUR = 0.2  # m; what a timed link reads longer than this is an obstacle's work, and does not fade
 BLOCKED, BLOCKAGE_MEMORY = 0.25, 0.3  # m and s
 FIRST_RANGES, RECENT_RANGES = 8, 5
 CLEARED_PATH, UNCHANGED = 0.2, 0.2  # m
@@ -115,12 +115,7 @@ def find(state: Record, sample: Record, anchor: int, model: Record) -> int:
     if link.state:
         health = state.links.anchors[link.anchor]
         for k in range(state.bank.count):
-            kalman.reset_state(
-                state.bank.members[k],
-                link.state + LINK_BIAS,
-                health.bias,
-                health.bias_variance + timed * model.tune[12] ** 2,
-            )
+            kalman.reset_state(state.bank.members[k], link.state + LINK_BIAS, health.bias, health.bias_variance)
             kalman.reset_state(state.bank.members[k], link.state + LINK_DRIFT, 0.0, model.drift_variance)
     return oldest
 
@@ -179,7 +174,7 @@ def age_drift(state: Record, link: Record, model: Record) -> None:
         variance = model.drift_variance + DRIFT_PER_SCATTER * link.roughness
         for k in range(state.bank.count):
             h, index = state.bank.members[k], link.state + LINK_DRIFT
-            detour = max(h.nominal.x[index] - model.tune[35], 0.0) if link.timed else 0.0  # lasts, as an obstacle does
+            detour = max(h.nominal.x[index] - DETOUR, 0.0) if link.timed else 0.0
             kalman.decay_state(h, index, factor, variance)
             h.nominal.x[index] += (1.0 - factor) * detour
     link.odometer = state.links.odometer
@@ -250,12 +245,12 @@ def judge_afresh(state: Record, position: Vector, accuse: bool, model: Record) -
         variance = model.drift_variance
         if link.timed and variance > 0.0:  # its next judgement is a while away
             link.excess = miss * miss if link.distance else 0.0
-            link.roughness = model.tune[21] ** 2 + link.excess
+            link.roughness = arrivals.MAX_SCATTER**2 + link.excess
             variance += DRIFT_PER_SCATTER * link.roughness
         if link.state:
             for k in range(state.bank.count):
                 kalman.reset_state(state.bank.members[k], link.state + LINK_DRIFT, 0.0, variance)
     for i in range(len(state.arrivals.recent)):
-        state.arrivals.recent[i].values[RESIDUAL] = 0.0
-    state.arrivals.misfit, state.arrivals.scatter = 0.0, max(state.arrivals.scatter, model.tune[21] ** 2)
+        state.arrivals.recent[i].values[arrivals.RESIDUAL] = 0.0
+    state.arrivals.misfit, state.arrivals.scatter = 0.0, arrivals.MAX_SCATTER**2
     return accused

@@ -182,6 +182,8 @@ def look_ahead(line: Record, motion: Record) -> bool:
     last_used = state.links.last_used
     if state.run.leaning:
         output.write_leaning(state, line.model, motion)
+        for axis in range(3):
+            motion.pose_covariance[axis, axis] += state.fixes.vagueness[axis]
         last_used = state.shadow.last_used + state.run.offset
     # Ranges that are merely late, by their transport or by the time offset, are no outage.
     silence = newest.stamp - last_used - max(-motion.time_offset, 0.0) - line.lateness

@@ -19,7 +19,7 @@ from uwb_imu_fusion.estimation.checks.multilateration import (
 )
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import Record, kernel, outline, record_type
+from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, outline, record_type
 from uwb_imu_fusion.estimation.core.state import ANTENNA, RANGE_BIAS, best_of
 from uwb_imu_fusion.estimation.sources import height
 from uwb_imu_fusion.estimation.tracking import side, startup
@@ -42,6 +42,7 @@ MAX_DILUTION = 4.0  # of the height of a fix that can be compared with the IMU
 FLOOR_START, FLOOR_FIT, FLOOR_SIGMA = 0.25, 0.3, 1.5  # m above the floor; share of the anchors; m
 ENOUGH_RANGES = 5  # anchors; with fewer, the time differences join in
 ARRIVAL_SIGMA, MAX_FIX_SIGMA = 0.2, 1.5  # m
+FURTHER, DOUBTED = 0.05, 0.3  # diagonals of the anchors' box; share of the anchors
 OUTVOTED_TICKS = 4  # and for how many ticks of the cross-check
 
 FIXES = record_type(
@@ -55,6 +56,8 @@ FIXES = record_type(
     misfitting="?",  # the last vote fitted them badly
     proven="?",  # the filter has fitted them since it was last put at a fix
     remote="?",  # and the last vote, of time differences, lay further outside the anchors
+    backed="?",  # that, or it fitted them not much better than the filter
+    vagueness=VECTOR,  # m^2 by which their slow errors move a position that rests on them alone
     scatter="f8",  # m^2, of the ranges about their fixes
     heard="i8",  # anchors that gave a range for the last vote
     outvoted="i8",  # rises while the ranges agree with each other and not with the filter
@@ -71,7 +74,6 @@ def _gather(state: Record, now: float, max_age: float, model: Record, spheres: R
     """Collect each anchor's newest range, if young enough; returns the oldest one's age and the filter's misfit."""
     oldest = short = long = nearness = 0.0
     spheres.count = spheres.groups = 0
-    geo.write(spheres.tune, 0, geo.read(model.tune, 30))
     for i in range(state.links.count):
         link = state.links.pairs[i]
         status = state.links.anchors[link.anchor].status
@@ -88,7 +90,7 @@ def _gather(state: Record, now: float, max_age: float, model: Record, spheres: R
     cost = short + (long if short > SHORT or long > BLOCKED * spheres.count else 0.0)
     if spheres.count < ENOUGH_RANGES and state.arrivals.count:
         oldest = max(oldest, arrivals.gather(state.arrivals, now, max_age, arrivals.MEASURED, model, spheres))
-        cost += state.arrivals.misfit * model.tune[15]
+        cost += state.arrivals.misfit
     return oldest, cost
 
 
@@ -116,6 +118,26 @@ def _is_supported(spheres: Record, cost: float, impatient: bool) -> bool:
 
 
 @kernel
+def _weigh_arrivals(
+    state: Record, spheres: Record, fix: Vector, cost: float, filter_cost: float, age: float, model: Record
+) -> None:
+    """Say how far a vote of time differences counts against the filter.
+
+    Obstacles between the drone and half of the anchors look just like a place outside them. The IMU knows better.
+    """
+    fixes, timed = state.fixes, spheres.groups > 0
+    antenna, enough = geo.read(best_of(state.bank).nominal.x, ANTENNA), fixes.heard >= 4
+    fixes.proven = fixes.proven or (state.run.started and enough and filter_cost < HEALTHY * spheres.count)
+    fixes.remote = timed and fixes.proven and remoteness(spheres, fix) > remoteness(spheres, antenna) + FURTHER
+    fixes.backed = timed and (fixes.remote or filter_cost < cost + DOUBTED * spheres.count)
+    state.check.stale = timed * age / 2
+    scatter = max(fixes.scatter, AGREEMENT**2 * min(cost / (fixes.heard - 3), 1.0)) if enough else fixes.scatter
+    for axis in range(3):
+        diluted = min(dilution(spheres, geo.vector(state.shadow.x), geo.AXES[axis]), 100.0) if timed else 0.0
+        fixes.vagueness[axis] = diluted * diluted * (model.drift_variance + scatter)
+
+
+@kernel
 def take_vote(state: Record, now: float, model: Record, spheres: Record) -> None:
     """Follow the ranges without the filter, for the checks and to notice when they outvote the filter."""
     fixes = state.fixes
@@ -137,11 +159,7 @@ def take_vote(state: Record, now: float, model: Record, spheres: Record) -> None
     upright = diluted < MAX_DILUTION
     if upright and cost < OUTVOTED * spheres.count:
         fixes.scatter += SCATTER_SHARE * (AGREEMENT**2 * cost / (fixes.heard - 3) - fixes.scatter)
-        height.referee(
-            state,
-            position[2] - antenna[2],
-            diluted * math.sqrt(model.drift_variance + fixes.scatter) * (model.tune[28] if spheres.groups else 1.0),
-        )
+        height.referee(state, position[2] - antenna[2], diluted * math.sqrt(model.drift_variance + fixes.scatter))
     if (
         fixes.heard >= 4
         and filter_cost < HEALTHY * spheres.count
@@ -152,18 +170,12 @@ def take_vote(state: Record, now: float, model: Record, spheres: Record) -> None
         cross_check.forget(state.check)
     cross_check.tick(state.check, position, cost < 0.5 * spheres.count, upright, state.run.offset + oldest / 2)
     fixes.misfitting = not spheres.groups and spheres.count >= EXCESS_ANCHORS and cost > POOR * spheres.count
-    state.arrivals.shake = filter_cost - cost
-    swaps.weigh(state.swaps, spheres, position, cost)
+    _weigh_arrivals(state, spheres, position, cost, filter_cost, oldest, model)
+    if not (spheres.groups and fixes.proven and remoteness(spheres, antenna)):  # any fix inside would cost less
+        swaps.weigh(state.swaps, spheres, position, cost)
     if swaps.mend(state.swaps):
         startup.begin_again(state, model)
         return
-    # Obstacles between the drone and half of the anchors look just like a place outside them. The IMU knows better.
-    fixes.proven = fixes.proven or (state.run.started and fixes.heard >= 4 and filter_cost < HEALTHY * spheres.count)
-    fixes.remote = (
-        spheres.groups > 0
-        and fixes.proven
-        and remoteness(spheres, position) > remoteness(spheres, antenna) + model.tune[31]
-    )
     outvoted = (
         not fixes.remote and _is_supported(spheres, cost, False) and filter_cost > cost + OUTVOTED * spheres.count
     )
@@ -210,7 +222,7 @@ def find_position(state: Record, now: float, step: Record, model: Record, sphere
     position, cost = locate(spheres, hint)
     if _finds_excess(state, spheres, cost, hint, model):
         return
-    if not _is_supported(spheres, cost + model.tune[29] * spheres.groups, impatient):
+    if not _is_supported(spheres, cost, impatient):
         fixes.failures += 1
         return
     fixes.failures, normal = 0, common_plane(spheres)

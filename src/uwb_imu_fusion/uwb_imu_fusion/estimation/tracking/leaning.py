@@ -1,7 +1,5 @@
 """When the published position leaves the main filter for the one on the ranges alone, and when it returns."""
 
-import math
-
 from uwb_imu_fusion.estimation.checks import arrivals, shadow
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
@@ -20,6 +18,7 @@ STRAY = 1.0  # m from a main filter that fits the ranges no worse
 MIN_ANCHORS = 3
 WILD = 7.0  # m/s^2, vertical
 DRIFT_AS_NOISE = 2.0  # the plain filter has no states for the links' slow errors
+CROWDED, MAX_CROWDING = 0.02, 4.0  # s between a link's time differences, under which they count for less
 PROBATION, BARRED = 1.5, 0.5  # s for which a heading counts as just found, and for which it may then not count
 HELD_BACK = 0.5  # m; a main filter this far off is not believed again
 
@@ -39,6 +38,23 @@ def _antenna_at(state: Record, stamp: float) -> tuple[float, float, float]:
 
 
 @kernel
+def _feed_shadow(state: Record, link: Record, model: Record) -> None:
+    sight, length = shadow.sight_from(state.shadow, link.stamp, geo.vector(model.anchors[link.anchor]))
+    if link.timed:
+        new = arrivals.before(state.arrivals, 0)
+        other, other_length = shadow.sight_from(state.shadow, link.stamp, geo.vector(model.anchors[new.anchors[0]]))
+        sight, innovation = geo.subtract(sight, other), new.values[arrivals.MEASURED] - length + other_length
+        noise = model.difference_variance + 2.0 * DRIFT_AS_NOISE * (model.drift_variance + state.fixes.scatter)
+        noise *= min(max(CROWDED / max(link.interval, 1e-3), 1.0), MAX_CROWDING)
+        residual = new.values[arrivals.RESIDUAL]
+    else:
+        innovation = link.distance - state.fixes.bias - length
+        noise = model.range_variance + DRIFT_AS_NOISE * model.drift_variance
+        residual = state.links.anchors[link.anchor].status.residual
+    shadow.take(state.shadow, link.stamp, sight, innovation, noise, residual, link.timed)
+
+
+@kernel
 def take(state: Record, link: Record, model: Record) -> None:
     """Call after the main filter has had a range, or a time difference, of which this is the link to anchor b."""
     own = state.shadow
@@ -49,37 +65,14 @@ def take(state: Record, link: Record, model: Record) -> None:
         return
     if not own.placed:
         shadow.place(own, _antenna_at(state, link.stamp), geo.read(best_of(state.bank).nominal.x, VELOCITY), link.stamp)
-    sight, length = shadow.sight_from(own, link.stamp, geo.vector(model.anchors[link.anchor]))
-    if link.timed:
-        new = arrivals.before(state.arrivals, 0)
-        other_sight, other_length = shadow.sight_from(own, link.stamp, geo.vector(model.anchors[new.anchors[0]]))
-        sight, innovation = geo.subtract(sight, other_sight), new.values[arrivals.MEASURED] - length + other_length
-        noise = model.difference_variance + model.tune[17] * (model.drift_variance + state.fixes.scatter)
-        noise *= max(min(model.tune[24] / max(link.interval, 1e-3), 4.0), 1.0)
-        residual = new.values[arrivals.RESIDUAL]
-        # Few anchors' misses may be an obstacle's work, which the plain filter would follow.
-        own.short = own.short if state.arrivals.shake >= model.tune[37] else min(own.short, model.tune[38])
-    else:
-        innovation, noise = (
-            link.distance - state.fixes.bias - length,
-            model.range_variance + DRIFT_AS_NOISE * model.drift_variance,
-        )
-        residual = state.links.anchors[link.anchor].status.residual
-    shadow.take(
-        own,
-        link.stamp,
-        sight,
-        innovation,
-        noise,
-        residual,
-        link.timed * model.tune[16] / math.sqrt(1.0 + model.tune[36] * state.fixes.scatter),
-    )
+    _feed_shadow(state, link, model)
+    backed = state.fixes.backed  # the plain filter follows the slow errors of time differences, and so fits them better
     # A bad IMU also fits one heading better than the rest, so a heading that motion has just shown must prove itself.
-    if state.heading.tested and state.heading.known_for < PROBATION and shadow.fits_better(own):
+    if state.heading.tested and state.heading.known_for < PROBATION and shadow.fits_better(own) and not backed:
         state.heading.barred = BARRED
     # The ranges are slow to show a wrong height, but no drone keeps up such an acceleration indoors.
     wild = abs(best_of(state.bank).nominal.slow_acceleration[2]) > WILD
-    if state.run.started and (wild or (not state.fixes.remote and shadow.objects(own, _antenna_at(state, link.stamp)))):
+    if state.run.started and (wild or (not backed and shadow.objects(own, _antenna_at(state, link.stamp)))):
         _lean(state, True)
 
 

@@ -31,7 +31,7 @@ def test_calibrate_finds_a_large_offset_and_the_lever_arm(pairs, offset):
 
 def test_what_needs_ranges_says_so(tmp_path, capsys):
     recording = simulate(replace(FLIGHT, duration=8))
-    with pytest.raises(InputError, match="needs ranges, and this recording has only time differences"):
+    with pytest.raises(InputError, match="only time differences"):
         survey(recording)
     write_recording(tmp_path / "flight", recording)
     files = {"path": tmp_path / "flight", "out_dir": tmp_path / "out", "anchors_file": None, "config_files": ()}

@@ -69,8 +69,6 @@ class Walk:
 
 def walk_of(recording: Recording, settings: EstimatorSettings, longest: float = math.inf) -> Walk:
     """Of the longest stretch in which the clock does not jump, or of its liveliest `longest` seconds."""
-    if recording.differences and not recording.ranges:
-        raise InputError("a survey needs ranges, and this recording has only time differences; walk in two-way ranging")
     stretch = max(stretches(recording), key=lambda part: len(part.imu), default=recording)
     with np.errstate(over="ignore"):
         imu = stretch.imu * np.repeat([1.0, settings.imu.accel_scale, settings.imu.gyro_scale], [1, 3, 3])

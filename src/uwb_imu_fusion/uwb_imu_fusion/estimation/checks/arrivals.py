@@ -100,7 +100,9 @@ def gather(arrivals: Record, now: float, max_age: float, value: int, model: Reco
         for back in range(used):
             edge = before(arrivals, back)
             a, b, length = edge.spheres[0], edge.spheres[1], edge.values[value]
-            weight = 1.0 / max(abs(length - spheres.radii[b] + spheres.radii[a]), SCATTER) if turn else 1.0
+            # A lone loop cannot say which edge is the outlier, so the filter's residuals give the first weights.
+            miss = length - spheres.radii[b] + spheres.radii[a] if turn else edge.values[RESIDUAL]
+            weight = 1.0 / max(abs(miss), SCATTER) ** (1 if turn else 2)
             for i, j, sign in ((a, b, -1.0), (b, a, 1.0)):
                 matrix[i, i] += weight
                 matrix[i, j] -= weight

@@ -11,7 +11,7 @@ from uwb_imu_fusion.estimation.core.state import MAX_LINKS
 KEPT = 64
 MEASURED, RESIDUAL = 0, 1  # a difference as it was read, and less what the filter predicted
 ROUNDS, SCATTER = 6, 0.1  # of reweighting towards the median; m, below which a miss keeps its full weight
-FRESH = 0.5  # s
+FRESH = 0.5  # s; older ones say nothing of an anchor's present error
 MAX_SCATTER = 0.22  # m; a larger miss is one anchor's trouble, and says nothing of the site
 LOOSE = 1e-6  # ties each group's common length to zero
 

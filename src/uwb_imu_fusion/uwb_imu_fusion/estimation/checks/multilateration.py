@@ -98,7 +98,7 @@ def remoteness(spheres: Record, point: Vector) -> float:
 
 @kernel
 def misfit(spheres: Record, point: Vector) -> float:
-    """Leaves each sphere's miss in `errors`."""
+    """In outliers' worth. Leaves each sphere's miss in `errors`."""
     for i in range(spheres.count):
         spheres.errors[i] = spheres.radii[i] - geo.norm(geo.subtract(point, geo.vector(spheres.centres[i])))
     cost = level(spheres)
@@ -210,7 +210,7 @@ def solve_linear(spheres: Record, near: Vector) -> Vector:
 
 @kernel
 def _best_triple(spheres: Record) -> tuple[Vector, Vector]:
-    """The intersection that fits best, and its mirror image; NaN if there is none."""
+    """The intersection that fits best, and its mirror image; NaN if there is none. For groups, only that."""
     best, cost, mirror = (math.nan, math.nan, math.nan), math.inf, geo.ZERO
     for i in range(spheres.count):
         for j in range(i):

@@ -28,14 +28,13 @@ from uwb_imu_fusion.estimation.sources import links, ranging, update
 from uwb_imu_fusion.samples import Vector
 
 IMPOSSIBLE = 5.0  # m by which a difference exceeds the distance between its anchors; an obstacle explains less
-ODDS = 0.25  # that one which fits is an outlier all the same; either of two signals may have come late
+ODDS = 0.03  # that one which fits is an outlier all the same; either of two signals may have come late
 INDEPENDENT, RECENT = 0.015, 8  # s, within which differences share their white error; how many show the rate
-RESTLESS = 0.2  # 1/s by which the drift decorrelates without travel, as the anchors' clocks wander
 
 # A link's roughness, which sets the variance of its drift, follows the squares of the misses.
-OWN_SHARE, SITE_SHARE = 0.8, 0.8  # of its own anchor's, and of the mean over all anchors
+OWN_SHARE, SITE_SHARE = 1.0, 0.8  # of its own anchor's, and of the mean over all anchors
 RISE, FALL, SITE_MEMORY = 0.25, 0.6, 2.0  # s
-EARLY_SHARE, MAX_MISS = 0.3, 2.5  # of a short miss, which is more likely the filter's; m
+EARLY_SHARE, MAX_MISS = 0.2, 2.5  # of a short miss, which is more likely the filter's; m
 SUSPECT_ROUGHNESS = 0.3  # m^2
 OUTSIDE = 1.0  # m of error for each diagonal outside the anchors' box, where wrong positions leave no miss
 BLOCKED, BLOCKED_SHARE = 0.8, 0.5  # m; from this miss on the drift may step at once, by this share of the square
@@ -102,7 +101,6 @@ def take(state: Record, model: Record, scratch: Record) -> None:
         white *= max(RECENT * INDEPENDENT / max(new.stamp - arrivals.before(state.arrivals, RECENT).stamp, 0.008), 1.0)
     for number in new.links:
         link = state.links.pairs[number]
-        link.odometer -= RESTLESS * link.interval
         links.age_drift(state, link, model)
         if not link.state:
             white += ranging.STATELESS_NOISE * (model.drift_variance + model.anchor_bias_variance + link.roughness)

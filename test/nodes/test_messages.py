@@ -196,4 +196,4 @@ def test_ranges_and_octets_are_written_as_ros_reads_them(frame):
     octets = frame.encode()
     assert deserialize_message(wire.write_octets(octets), UInt8MultiArray).data.tobytes() == octets
     theirs = serialize_message(UInt8MultiArray(data=octets))
-    assert wire.read_octets(theirs, len(octets)) == octets and wire.read_octets(theirs, len(octets) + 1) is None
+    assert wire.read_octets(theirs) == octets and not wire.read_octets(theirs[:17]) and not wire.read_octets(b"")

@@ -26,4 +26,4 @@ _FLOATS = struct.Struct(f"={_span('phase').start}d")  # they come first
 
 
 def numbers_of(motion: np.void) -> Numbers:
-    return _FLOATS.unpack_from(motion.tobytes())
+    return _FLOATS.unpack_from(np.void.tobytes(motion))

@@ -22,8 +22,10 @@ from uwb_imu_fusion.nodes.feeding.vehicle_news import follow_vehicle
 from uwb_imu_fusion.nodes.framework import topics
 from uwb_imu_fusion.nodes.framework.aids import AID_TYPES
 from uwb_imu_fusion.nodes.framework.base import BaseNode, Health, Watchdog
+from uwb_imu_fusion.nodes.framework.digest import DigestSender
 from uwb_imu_fusion.nodes.framework.frames import follow_mounting
 from uwb_imu_fusion.nodes.framework.inbox import waiting
+from uwb_imu_fusion.nodes.framework.outlet import Outlet
 from uwb_imu_fusion.nodes.fusing.backlog import Backlog
 from uwb_imu_fusion.nodes.fusing.compiling import load_estimator
 from uwb_imu_fusion.nodes.fusing.heading import HeadingInputs
@@ -72,8 +74,9 @@ class FusionNode(BaseNode):
 
         lossless = self.settings.playback.lossless
         inputs, outputs = (topics.LOSSLESS, topics.LOSSLESS) if lossless else (topics.SENSOR, topics.OUTPUT)
-        self._send_odometry = self.sender(Odometry, topics.ODOMETRY, outputs)
-        self._send_state = self.sender(FilterState, topics.FILTER_STATE, outputs)
+        self._odometry = Outlet(self, Odometry, topics.ODOMETRY, outputs)
+        self._digest = DigestSender(self)
+        self._send_state = Outlet(self, FilterState, topics.FILTER_STATE, outputs).send
         self._progress = self.create_publisher(UInt64MultiArray, topics.PROGRESS, topics.LATCHED) if lossless else None
         self._backlog = Backlog(self, self._answer, self._on_samples)
         if lossless:  # the player waits, so there is nothing to shed
@@ -111,8 +114,9 @@ class FusionNode(BaseNode):
             for subscription in (self._ranges, self._differences, *self._aids):
                 for data, _ in waiting(subscription):
                     subscription.callback(data)
-        for data in shed:
-            self._estimator.add_imu(wire.read_imu(data))
+        for sample in map(wire.read_imu, shed):
+            self._estimator.add_imu(sample)
+            self._digest.add_shed(sample)
         self._imu_count += len(shed)
         for data in answered:
             self._answer(data)
@@ -120,13 +124,16 @@ class FusionNode(BaseNode):
     def _answer(self, data: bytes) -> None:
         sample = wire.read_imu(data)
         self._imu_count += 1
-        motion = self._estimator.add_imu(sample)
+        motion, stamp = self._estimator.add_imu(sample), sample.stamp
         if motion is not None:
             if self._feed.is_due(sample.stamp):  # first, since an autopilot flies on it
                 self._readiness.judge(np.frombuffer(np.void.tobytes(motion), MOTION)[0])  # a record is slow to read
-            stamp = sample.stamp - float(motion["time_offset"]) if self._restamp else sample.stamp
-            self._send_odometry(self._writer.write(stamp, motion))
+            if self._restamp:
+                stamp -= float(motion["time_offset"])
+            if self._odometry.is_heard():
+                self._odometry.send(self._writer.write(stamp, motion))
             self._odometry_count += 1
+        self._digest.add(sample, stamp, motion)
         if abs(sample.stamp - self._state_stamp) >= STATE_PERIOD:
             self._state_stamp, self._idle = sample.stamp, False
             self._publish_state()

@@ -11,6 +11,7 @@ from uwb_imu_fusion.nodes.framework import topics
 from uwb_imu_fusion.nodes.framework.aids import AID_TYPES
 from uwb_imu_fusion.nodes.framework.base import Health
 from uwb_imu_fusion.nodes.framework.driver import DriverNode
+from uwb_imu_fusion.nodes.framework.outlet import Outlet
 from uwb_imu_fusion.nodes.messages import wire
 from uwb_imu_fusion.samples import AidSample, ImuSample
 
@@ -22,11 +23,11 @@ class ImuDriverNode(DriverNode):
     def __init__(self) -> None:
         super().__init__("imu_driver")
         self._writer = wire.ImuWriter(self.settings.frames.imu)
-        self._send_imu = self.sender(Imu, topics.IMU, topics.OUTPUT)
+        self._send_imu = Outlet(self, Imu, topics.IMU, topics.OUTPUT).send
         self._aid_writer = wire.AidWriter(self.settings.frames.imu)
         # Two sensors on one topic would look like one that jumps.
         own = [aid for aid in ("pressure", "magnetic") if not getattr(self.settings.aid_topics, aid)]
-        self._aids = {aid: self.sender(AID_TYPES[aid], topics.AIDS[aid], topics.OUTPUT) for aid in own}
+        self._aids = {aid: Outlet(self, AID_TYPES[aid], topics.AIDS[aid], topics.OUTPUT).send for aid in own}
         shared = shares_imu_link(self.settings)
         self.start("imu_driver", rate=self.settings.imu_driver.rate)
         self._output = None

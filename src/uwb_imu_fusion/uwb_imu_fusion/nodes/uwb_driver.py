@@ -7,6 +7,7 @@ from visualization_msgs.msg import MarkerArray
 
 from uwb_imu_fusion.nodes.framework import topics
 from uwb_imu_fusion.nodes.framework.driver import DriverNode
+from uwb_imu_fusion.nodes.framework.outlet import Outlet
 from uwb_imu_fusion.nodes.messages import radio_anchors, wire
 from uwb_imu_fusion.recordings.anchor_parameters import anchors_from
 from uwb_imu_fusion.samples import Anchors, Range
@@ -15,7 +16,7 @@ from uwb_imu_fusion.samples import Anchors, Range
 class UwbDriverNode(DriverNode):
     def __init__(self) -> None:
         super().__init__("uwb_driver")
-        self._send_ranges = self.sender(RangeArray, topics.RANGES, topics.OUTPUT)
+        self._send_ranges = Outlet(self, RangeArray, topics.RANGES, topics.OUTPUT).send
         self._anchors = self.create_publisher(MarkerArray, topics.RADIO_ANCHORS, topics.LATCHED)
         self._published: Anchors = {}
         ids = tuple(anchors_from(self.settings.anchors))

@@ -50,7 +50,7 @@ class MavlinkOutput:
         node.every(CHORE_PERIOD, self._do_chores)
 
     def _on_report(self, data: bytes) -> None:
-        if octets := wire.read_octets(data, REPORT.itemsize):
+        if len(octets := wire.read_octets(data)) == REPORT.itemsize:
             report = np.frombuffer(bytearray(octets), REPORT)[0]
             if report["quality"] != FAILED:
                 self._frame.apply(report["motion"])

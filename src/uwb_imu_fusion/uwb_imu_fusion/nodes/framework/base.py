@@ -11,7 +11,6 @@ from typing import NamedTuple
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
 from rclpy.subscription import Subscription
 
 from uwb_imu_fusion.nodes.framework import topics
@@ -35,8 +34,8 @@ class Health(NamedTuple):
 class Watchdog:
     """Notices that a subscription's count of messages has stopped rising, at no cost per message."""
 
-    def __init__(self, subscription: Subscription, settings: Settings) -> None:
-        self.topic: str = subscription.topic_name
+    def __init__(self, subscription: Subscription | str, settings: Settings) -> None:
+        self.topic: str = subscription if isinstance(subscription, str) else subscription.topic_name
         self._count = 0
         # Lossless playback starts only when every node is up, so silence before it is no fault.
         self._changed = math.inf if settings.playback.lossless else time.monotonic()
@@ -91,15 +90,14 @@ class BaseNode(Node):  # type: ignore[misc]
             "play the bag with --clock, run the simulator, or on a real drone set use_sim_time to false"
         }
 
-    def sender(self, kind: type, topic: str, quality: QoSProfile) -> Callable[[bytes], None]:
-        """What publishes a frequent message's bytes, without rclpy's checks."""
-        send: Callable[[bytes], None] = self.create_publisher(kind, topic, quality).handle.publish_raw
-        return send
-
     def poll(self, kind: type, topic: str) -> Subscription:
         """A raw, best-effort subscription that never wakes the node. Read it with `inbox.waiting`."""
         self._polled.append(self.create_subscription(kind, topic, lambda _: None, topics.POLLED, raw=True))
         return self._polled[-1]
+
+    def destroy_subscription(self, subscription: Subscription) -> bool:
+        self._polled = [each for each in self._polled if each is not subscription]
+        return bool(super().destroy_subscription(subscription))
 
     @property
     def subscriptions(self) -> Iterator[Subscription]:

@@ -14,6 +14,7 @@ from tf2_msgs.msg import TFMessage
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.nodes.framework import topics
 from uwb_imu_fusion.nodes.framework.base import BaseNode
+from uwb_imu_fusion.nodes.framework.outlet import Outlet
 from uwb_imu_fusion.nodes.messages import wire
 from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector
 from uwb_imu_fusion.nodes.messages.wire import Transform
@@ -31,7 +32,7 @@ class FrameBroadcaster:
         settings = node.settings
         self._frames, self._to_odom = settings.frames, settings.tf.mode == "odom"
         self._body = self._frames.body or self._frames.imu
-        self._send_moving = node.sender(TFMessage, topics.TF, topics.OUTPUT)
+        self._moving = Outlet(node, TFMessage, topics.TF, topics.OUTPUT)
         self._static = node.create_publisher(TFMessage, topics.TF_STATIC, topics.LATCHED)
         self._tree = FrameTree()
         self._body_in_imu: Pose | None = None
@@ -95,7 +96,8 @@ class FrameBroadcaster:
         return pose.then(self._body_in_imu) if self._body_in_imu else pose
 
     def _publish(self, stamp: float, child: str, pose: Sequence[float]) -> None:
-        self._send_moving(wire.write_tf(stamp, [Transform(self._frames.world, child, pose), *self._antennas]))
+        if self._moving.is_heard():
+            self._moving.send(wire.write_tf(stamp, [Transform(self._frames.world, child, pose), *self._antennas]))
         self.sent, self._unsent = self.sent + 1, 0
 
     def _publish_fixed(self) -> None:

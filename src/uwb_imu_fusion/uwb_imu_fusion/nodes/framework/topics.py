@@ -28,6 +28,7 @@ TF_STATIC = "/tf_static"
 ROLL_CALL = "_roll_call"
 PROGRESS = "_progress"  # the fusion node's counts of input messages handled and of odometry sent
 RECORDED = "_recorded"  # the bag recorder's counts of the same two, taken
+DIGEST = "_digest"  # hidden too, but always: the IMU's samples and the pose, from the fusion node to the monitor
 # Hidden, between the fusion node and the MAVLink output: the feed's REPORT records, and whether the vehicle is armed.
 FEED = "_feed"
 ARMED = "_armed"

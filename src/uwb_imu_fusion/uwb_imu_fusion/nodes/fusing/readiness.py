@@ -17,6 +17,7 @@ from uwb_imu_fusion.autopilot.verdict import HEADING, SETTLING, Verdict
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.nodes.framework import topics
 from uwb_imu_fusion.nodes.framework.base import NO_CLOCK, SILENCE, BaseNode
+from uwb_imu_fusion.nodes.framework.outlet import Outlet
 from uwb_imu_fusion.nodes.fusing.aid_status import AidStatusPublisher
 from uwb_imu_fusion.nodes.messages import wire
 from uwb_imu_fusion.nodes.messages.readiness import STOPPED, to_readiness, to_readiness_parts
@@ -34,9 +35,9 @@ class ReadinessPublisher:
         if self._playing:  # a busy machine holds up the player, which is no gap in the flight: stamps show those
             self._patience = max(self._patience, SILENCE)
         self._simulated_time = node.get_parameter("use_sim_time").value
-        self._flag = node.create_publisher(Readiness, topics.READINESS, topics.OUTPUT)
+        self._flag = Outlet(node, Readiness, topics.READINESS, topics.OUTPUT)
         quality = topics.LOSSLESS if self._playing else topics.OUTPUT
-        self._parts = node.create_publisher(ReadinessParts, topics.READINESS_PARTS, quality)
+        self._parts = Outlet(node, ReadinessParts, topics.READINESS_PARTS, quality)
         self._aids = AidStatusPublisher(node)
         self._was_ready = self._closed = False
         self._faults = node.clock_problems()
@@ -44,7 +45,7 @@ class ReadinessPublisher:
         self._feeding = bool(autopilot.connection or autopilot.mavros)
         self._send_report = self._mavros = None
         if autopilot.connection:
-            self._send_report = node.sender(UInt8MultiArray, topics.FEED, topics.feed_quality(settings))
+            self._send_report = Outlet(node, UInt8MultiArray, topics.FEED, topics.feed_quality(settings)).send
         if autopilot.mavros:
             self._mavros = node.create_publisher(Odometry, topics.MAVROS, topics.FRESH)
         self._writer = wire.OdometryWriter(*autopilot.mavros_frames)
@@ -102,7 +103,7 @@ class ReadinessPublisher:
             self._gate.starve()
             self._report()
         self._faults = self._node.clock_problems()
-        if self._node.count_publishers(self._flag.topic_name) > 1:
+        if self._node.count_publishers(self._flag.publisher.topic_name) > 1:
             self._faults["namespace"] = (
                 f"another fusion node runs in the namespace {self._node.get_namespace()}, so the drones' data mix; "
                 "give each drone, demo and replay its own"
@@ -112,10 +113,10 @@ class ReadinessPublisher:
     def _publish(self, verdict: Verdict) -> None:
         if self._closed:
             return
-        if self._flag.get_subscription_count():
-            self._flag.publish(to_readiness(verdict))
-        if self._playing or self._parts.get_subscription_count():
-            self._parts.publish(to_readiness_parts(verdict))
+        if self._flag.is_heard():
+            self._flag.publisher.publish(to_readiness(verdict))
+        if self._parts.is_heard():
+            self._parts.publisher.publish(to_readiness_parts(verdict))
         changed, self._was_ready = verdict.ready != self._was_ready, verdict.ready
         if changed and not self._node.stopped and (self._feeding or not self._playing):
             news = "ready to fly" if verdict.ready else f"no longer ready: {', '.join(verdict.reasons)}"

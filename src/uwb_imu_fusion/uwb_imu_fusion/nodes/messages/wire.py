@@ -90,10 +90,11 @@ def write_octets(octets: bytes) -> bytes:
     return cdr.LITTLE_ENDIAN + _OCTETS.pack(0, 0, len(octets)) + octets
 
 
-def read_octets(data: bytes, size: int) -> bytes | None:
-    """What `write_octets` was given, if that had this size."""
+def read_octets(data: bytes) -> bytes:
+    """What `write_octets` was given; nothing for any other message."""
     at = cdr.START + _OCTETS.size
-    return data[at : at + size] if len(data) >= at + size and _OCTETS.read(data, cdr.START) == (0, 0, size) else None
+    dimensions, _, size = _OCTETS.read(data, cdr.START) if len(data) >= at else (0, 0, 0)
+    return b"" if dimensions or len(data) < at + size else data[at : at + size]
 
 
 @cdr.reads("nav_msgs/Odometry")

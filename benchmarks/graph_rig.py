@@ -39,6 +39,7 @@ class Chain:
             self.cables.pop("imu").unplug()
             self.cables["imu"] = self.cables["autopilot"]
         self.processes = []
+        self.start = 0.0  # s, wall clock, of the flight
         self.written = []  # s, wall clock, just before each IMU sample's bytes were written
         self.heard = []  # the time and the bytes of each read of the autopilot's port
 
@@ -50,17 +51,19 @@ class Chain:
         for cable in self.cables.values():
             cable.unplug()
 
-    def delays(self, start, period, since):
+    def delays(self, period, since):
         """From each IMU sample's last byte to its pose's last byte, in s. A pose names its sample by the stamp."""
-        pairs = ((arrival, round((stamp - start) / period)) for arrival, stamp in self.poses(start))
+        pairs = ((arrival, round((stamp - self.start) / period)) for arrival, stamp in self.poses())
         return np.array([arrival - self.written[sample] for arrival, sample in pairs if sample * period >= since])
 
 
 class Graph(Chain):
-    """`uwb-imu drone`, from this checkout or another."""
+    """`uwb-imu drone`, from this checkout or another. Without `plugged`, its ports do not exist yet."""
 
-    def __init__(self, folder, imu, scenario, checkout=ROOT):
+    def __init__(self, folder, imu, scenario, *options, checkout=ROOT, plugged=True, **environment):
         super().__init__(folder, imu)
+        for cable in () if plugged else self.cables.values():
+            cable.unplug()
         values = {f"{name}_driver.port": str(self.cables[name].path) for name in ("uwb", "imu")}
         values |= {"uwb_driver.device": "linktrack", "imu_driver.device": imu, "imu_driver.baud": 921600}
         values |= {"autopilot.connection": str(self.cables["autopilot"].path), "space.floor": scenario.floor}
@@ -70,11 +73,11 @@ class Graph(Chain):
         config = folder / f"{self.name}.yaml"
         config.write_text(dump_parameters(values))
         command = [sys.executable, "-c", "from uwb_imu_fusion.cli.main import main; main()", "drone"]
-        command += ["--config", config, "--anchors", ROOT / "config/anchors.csv", "--namespace", self.name]
+        command += ["--config", config, "--anchors", ROOT / "config/anchors.csv", "--namespace", self.name, *options]
         self.log = folder / f"{self.name}.log"
         with self.log.open("w") as log:
-            environment = os.environ | {"PYTHONPATH": str(checkout / "src/uwb_imu_fusion")}
-            self.processes.append(subprocess.Popen(command, env=environment, stdout=log, stderr=log))
+            environment |= {"PYTHONPATH": str(checkout / "src/uwb_imu_fusion")}
+            self.processes.append(subprocess.Popen(command, env=os.environ | environment, stdout=log, stderr=log))
 
     def pids(self):
         pid = self.processes[0].pid
@@ -90,14 +93,14 @@ class Graph(Chain):
             raise ChildProcessError(self.log.read_text())
         return all(f"{node}] nothing arrives" in self.log.read_text() for node in ("fusion", "monitor"))
 
-    def events(self, recording, _start):
+    def events(self, recording):
         ranges = recording.ranges.to_ranges()
         events = [
             (r.stamp, "uwb", device_bytes.linktrack_node(UPTIME + r.stamp, {r.anchor: r.distance})) for r in ranges
         ]
         return events + list(_px4(recording, self.imu))
 
-    def poses(self, _start):
+    def poses(self):
         parser = mavlink.MAVLink(None)
         parser.robust_parsing = True
         for arrival, data in self.heard:
@@ -123,11 +126,11 @@ class BareChain(Chain):
         time.sleep(0.1)
         return bool(self.cables["autopilot"].read())
 
-    def events(self, recording, start):
+    def events(self, recording):
         streams = {"imu": recording.imu[:, 0], "uwb": recording.ranges.rows["stamp"]}
-        return [(due, name, _bare_frame(start + due)) for name, dues in streams.items() for due in dues.tolist()]
+        return [(due, name, _bare_frame(self.start + due)) for name, dues in streams.items() for due in dues.tolist()]
 
-    def poses(self, start):
+    def poses(self):
         for arrival, data in self.heard:
             for at in range(0, len(data), POSE):
                 seconds, nanoseconds = STAMP.unpack_from(data, at)
@@ -168,28 +171,25 @@ def _px4(recording, imu):
             yield due + 0.002, "autopilot", others
 
 
-def play(chains, recording, lead_in, at_lead_in):
-    """Returns each chain's delays after the lead-in. The chains take turns within an IMU period."""
+def play(chains, recording, actions):
+    """`actions` has a function for some times of the flight. The chains take turns within an IMU period."""
     period = recording.imu[1, 0] - recording.imu[0, 0]
-    ours = {chain: chain.events(recording, None) for chain in chains if isinstance(chain, Graph)}  # slow to make
-    start = time.time() + 1.0
-    starts = {chain: start + period * number / len(chains) for number, chain in enumerate(chains)}
-    events = [
-        (start + due, chain, name, data)
-        for chain, start in starts.items()
-        for due, name, data in ours.get(chain) or chain.events(recording, start)
-    ]
+    ours = {chain: chain.events(recording) for chain in chains if isinstance(chain, Graph)}  # slow to make
+    start, events = time.time() + 1.0, []
+    for number, chain in enumerate(chains):
+        chain.start = start + period * number / len(chains)
+        events += [(chain.start + due, chain, *what) for due, *what in ours.get(chain) or chain.events(recording)]
+    actions = sorted(actions.items(), reverse=True)
     ports = {chain.cables["autopilot"]: chain for chain in chains}
     for due, chain, name, data in sorted(events, key=itemgetter(0)):
         while (early := due - time.time()) > 0:
             for port in select.select(ports, [], [], early)[0]:
                 ports[port].heard.append((time.time(), port.read()))
-        if at_lead_in and due >= start + lead_in:
-            at_lead_in = at_lead_in()
+        if actions and due >= start + actions[-1][0]:
+            actions.pop()[1]()
         if name == "imu":
             chain.written.append(time.time())
         chain.cables[name].write(data)
-    return {chain: chain.delays(starts[chain], period, lead_in) for chain in chains}
 
 
 def proportional_megabytes(pids):

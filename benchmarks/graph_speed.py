@@ -34,7 +34,7 @@ def main(imu, seconds, bare, beside):
         folder = Path(name)
         graphs = {"This checkout": stack.enter_context(closing(Graph(folder, imu, scenario)))}
         if beside:
-            graphs["The other"] = stack.enter_context(closing(Graph(folder, imu, scenario, beside.absolute())))
+            graphs["The other"] = stack.enter_context(closing(Graph(folder, imu, scenario, checkout=beside.absolute())))
         chains = graphs | {
             BARE[form]: stack.enter_context(closing(BareChain(folder, imu, form))) for form in bare if form in BARE
         }
@@ -42,8 +42,9 @@ def main(imu, seconds, bare, beside):
         for chain in chains.values():
             wait_until(chain.is_up)
         pids = [pid for chain in chains.values() for pid in chain.pids().values()]
-        delays = play([*chains.values()], recording, LEAD_IN, lambda: before.update({p: cpu_seconds(p) for p in pids}))
+        play([*chains.values()], recording, {LEAD_IN: lambda: before.update({pid: cpu_seconds(pid) for pid in pids})})
         cpu = {pid: 1e3 * (cpu_seconds(pid) - used) / seconds for pid, used in before.items()}
+        delays = {chain: chain.delays(1 / scenario.imu_rate, LEAD_IN) for chain in chains.values()}
         for title, graph in graphs.items():
             _print_costs(title, graph.pids(), cpu)
         print_header(

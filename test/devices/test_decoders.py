@@ -11,7 +11,8 @@ from scipy.spatial.transform import Rotation
 from support import device_bytes as send
 from support.cables import decode, decoder_of
 from support.device_bytes import ACCEL, GYRO, mavlink
-from uwb_imu_fusion.devices.decoder import Wishes
+from uwb_imu_fusion.devices.decoder import Corrupt, Wishes
+from uwb_imu_fusion.devices.link.mavlink_frames import MavlinkFrames, dialect
 
 IMU_FORMATS = {
     **{name: (name, encode(5.0, ACCEL, GYRO), 5.0) for name, encode in send.IMUS.items()},
@@ -207,3 +208,19 @@ def test_bu03_gives_the_raw_ranges_though_they_hold_a_line_end():
 def test_lps_ranges_among_its_debugging_lines():
     lines = [send.lps(1, 0.25), b"Interrogating anchor 2\r\n", send.lps(13, 123.456), b"distance 4:  12\r\n"]
     assert ranges("lps", *lines, b"distance 5: 4294967196mm\r\n") == [{"1": 0.25}, {"13": 123.456}, {"5": -0.1}]
+
+
+def test_every_type_of_mavlink_message_is_read_as_pymavlink_reads_it():
+    rng, codec, decoder, heard = np.random.default_rng(0), dialect.MAVLink(None), MavlinkFrames(), []
+    decoder.on_message = heard.append
+    for number, kind in dialect.mavlink_map.items():
+        size = int(rng.integers(1, kind.unpacker.size + 1))  # a sender leaves trailing zeros out
+        frame = bytes([0xFD, size, 0, 0, 0, 1, 1, *number.to_bytes(3, "little"), *rng.integers(1, 127, size)])
+        frame += dialect.x25crc(frame[1:] + bytes([kind.crc_extra])).crc.to_bytes(2, "little")
+        decoder.autopilot = None
+        decoder.decode(frame, 0)
+        ours, theirs = heard.pop(), codec.decode(bytearray(frame))
+        assert (ours.get_type(), ours.get_msgId()) == (theirs.get_type(), number)
+        assert all(np.array_equal(getattr(ours, name), getattr(theirs, name)) for name in kind.fieldnames)
+        with pytest.raises(Corrupt):
+            decoder.decode(frame[:-1] + bytes([frame[-1] ^ 1]), 0)

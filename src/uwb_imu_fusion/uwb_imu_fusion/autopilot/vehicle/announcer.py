@@ -31,7 +31,7 @@ class Announcer:
             self.problem = f"autopilot.ground_station: {error}"
 
     def tell(self, verdict: Verdict | None, apart: Iterable[str], now: float, *, turned: bool = False) -> None:
-        """Call this many times a second, with None while the fusion node is silent."""
+        """Call this several times a second, with None while the fusion node is silent."""
         if self._vehicle.said("HEARTBEAT") is None:
             self._told = None
             return

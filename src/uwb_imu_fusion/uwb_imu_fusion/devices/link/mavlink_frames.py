@@ -7,6 +7,8 @@ from binascii import crc_hqx
 from collections import namedtuple
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import accumulate
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from pymavlink.dialects.v20 import ardupilotmega as dialect  # the common messages, and ArduPilot's
@@ -85,19 +87,23 @@ class MavlinkFrames(Decoder):
 
 @cache
 def _unpacker(message_id: bytes) -> Callable[[bytes], Message] | None:
-    """For a type that holds only single numbers, as the frequent ones do. It takes a fraction of pymavlink's time."""
+    """For a type that holds only numbers, as the frequent ones do. It takes a fraction of pymavlink's time."""
     kind = dialect.mavlink_map[int.from_bytes(message_id, "little")]
-    if any(kind.array_lengths):
+    if "char" in kind.fieldtypes or len(kind.lengths) < 2:
         return None
     fields = namedtuple("fields", kind.ordered_fieldnames, rename=True)  # type: ignore[misc]
     names = {"get_type": staticmethod(partial(str, kind.msgname)), "get_msgId": staticmethod(partial(int, kind.id))}
     message = type(kind.msgname, (fields,), {"__slots__": (), **names})
-    numbers, seed, zeros = kind.unpacker, bytes([kind.crc_extra]), bytes(kind.unpacker.size)
+    numbers, seed = kind.unpacker, bytes([kind.crc_extra])
+    zeros = bytes(numbers.size)  # a payload's last ones are not sent
+
+    ends = zip(kind.lengths, accumulate(kind.lengths), strict=True)
+    group = itemgetter(*(end - 1 if length == 1 else slice(end - length, end) for length, end in ends))  # the arrays
 
     def unpack(frame: bytes) -> Message:
         # MAVLink's checksum is this CRC with each byte's bits in reverse. Run over itself too, it leaves zero.
         if crc_hqx((frame[1:-2] + seed + frame[-2:]).translate(_MIRRORED), 0xFFFF):
             raise Corrupt
-        return tuple.__new__(message, numbers.unpack_from(frame[V2_HEADER:-2] + zeros))  # trailing zeros are not sent
+        return tuple.__new__(message, group(numbers.unpack_from(frame[V2_HEADER:-2] + zeros)))
 
     return unpack

@@ -46,7 +46,7 @@ class MavlinkOutput:
         self._judged = -math.inf  # s, monotonic
         node.create_subscription(UInt8MultiArray, topics.FEED, self._on_report, topics.feed_quality(settings), raw=True)
         node.create_subscription(ReadinessParts, topics.READINESS_PARTS, self._on_verdict, topics.FRESH)
-        node.every(WATCH_PERIOD, self._watch)
+        node.every(WATCH_PERIOD, self._sender.watch)
         node.every(CHORE_PERIOD, self._do_chores)
 
     def _on_report(self, data: bytes) -> None:
@@ -64,14 +64,11 @@ class MavlinkOutput:
         self._verdict, self._judged = from_readiness_parts(message), time.monotonic()
 
     def _do_chores(self) -> None:
-        self._streams.keep_up(STREAMS | self._aids.sensors.streams(self._vehicle.firmware))
+        vehicle, now = self._vehicle, time.monotonic()
+        self._streams.keep_up(STREAMS | self._aids.sensors.streams(vehicle.firmware))
         self._origin.keep_up()
         self._aids.watch()
-        self._agreement.compare(time.monotonic())
-
-    def _watch(self) -> None:
-        vehicle, now = self._vehicle, time.monotonic()
-        self._sender.watch()
+        self._agreement.compare(now)
         hazard = origin_hazard(vehicle, self._settings)
         in_air = None if self._settings.playback.lossless else vehicle.in_air  # a played flight is not this vehicle's
         self._news.tell(in_air, {"origin": hazard} if hazard else {})

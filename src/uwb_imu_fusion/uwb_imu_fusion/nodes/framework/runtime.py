@@ -17,7 +17,7 @@ try:
 except ImportError:  # Humble
     from rclpy.executors import SingleThreadedExecutor as Executor
 
-SLICE = 0.1  # s; the executor ignores signals, so it is given the thread only for this long
+SLICE = 0.25  # s; the executor ignores signals, so it is given the thread only for this long
 
 
 def run(make_node: Callable[[], BaseNode]) -> None:

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 
 from uwb_imu_fusion.nodes.framework.children import start_child
@@ -16,7 +16,7 @@ from uwb_imu_fusion.nodes.graphs.descriptions import RESTART_PAUSE, Graph, NodeS
 
 REQUIRED = ("rclpy", "tf2_msgs", "uwb_imu_msgs")
 LOG_FORMAT = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}"}
-POLL = 0.05  # s
+POLL = 0.1  # s
 GRACE = 30.0  # s that the nodes get to write their results and stop
 NO_LOG_FILES = "--disable-external-lib-logs"  # they would go to the home folder
 
@@ -55,15 +55,20 @@ def _has_ended(running: dict[NodeSpec, subprocess.Popen[bytes]], due: dict[NodeS
         del running[node]
         how = f"signal {-code}: {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
         if node.on_exit is OnExit.RESTART:
-            print(f"the {node.name} node died ({how}) and is started again", file=sys.stderr, flush=True)
+            _say(f"the {node.name} node died ({how}) and is started again")
             due[node] = time.monotonic() + RESTART_PAUSE
         elif node.on_exit is OnExit.CARRY_ON:
-            print(f"the {node.name} node has ended ({how}); the others carry on", file=sys.stderr, flush=True)
+            _say(f"the {node.name} node has ended ({how}); the others carry on")
         elif code or node.on_exit is OnExit.FAIL:
             raise ChildProcessError(f"the {node.name} node died ({how}), so the others were stopped")
         else:
             ended = True
     return ended
+
+
+def _say(text: str) -> None:
+    with suppress(OSError):  # a log on a full disk, or a terminal that is gone, must not end a flight
+        print(text, file=sys.stderr, flush=True)
 
 
 def _stop(processes: list[subprocess.Popen[bytes]], signals: list[int]) -> None:

@@ -46,6 +46,10 @@ def late_devices(folder):
 
 def set_clock(folder, library, title, offset, when):
     """The nodes' wall clock is wrong by `offset` until `when`. Their monotonic clock is left alone."""
+    # libfaketime 0.9.10 adds the offset to the end of a sleep on the monotonic clock too.
+    (folder / "sitecustomize.py").write_text(
+        "import select, time\ntime.sleep = lambda s: select.select([], [], [], s)\n"
+    )
     file = folder / "offset"
     file.write_text(f"{offset:+d}")
 

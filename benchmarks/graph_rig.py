@@ -76,7 +76,7 @@ class Graph(Chain):
         command += ["--config", config, "--anchors", ROOT / "config/anchors.csv", "--namespace", self.name, *options]
         self.log = folder / f"{self.name}.log"
         with self.log.open("w") as log:
-            environment |= {"PYTHONPATH": str(checkout / "src/uwb_imu_fusion")}
+            environment |= {"PYTHONPATH": f"{checkout / 'src/uwb_imu_fusion'}:{folder}"}
             self.processes.append(subprocess.Popen(command, env=os.environ | environment, stdout=log, stderr=log))
 
     def pids(self):

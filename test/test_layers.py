@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import uwb_imu_fusion
 
 ROOT = Path(uwb_imu_fusion.__file__).parent
@@ -78,3 +80,13 @@ def test_fuse_does_not_load_what_only_the_smoother_needs():
     loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
     assert "uwb_imu_fusion.estimation" in loaded
     assert not {"scipy.spatial", "scipy.interpolate", "scipy.integrate", "scipy.ndimage"} & set(loaded)
+
+
+def test_the_drone_s_processes_do_not_load_what_only_a_desk_needs():
+    pytest.importorskip("rclpy")
+    modules = ("uwb_driver", "imu_driver", "autopilot", "monitor", "graphs.supervisor", "fusion")
+    program = "".join(f"import uwb_imu_fusion.nodes.{name}, sys; print(*sys.modules)\n" for name in modules)
+    lines = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
+    loaded = dict(zip(modules, (set(line.split()) for line in lines.splitlines()), strict=True))
+    assert "pymavlink" not in loaded["imu_driver"] and "numba" not in loaded["graphs.supervisor"]
+    assert not {"scipy.spatial", "scipy.linalg", "jinja2", "rosbags"} & loaded["fusion"]

@@ -178,7 +178,10 @@ def test_each_firmware_gets_its_origin_then_its_frame_and_lends_its_sensors(netw
         assert not autopilot.poses()
         autopilot.lose = lambda _: False
         sensors.until(lambda: autopilot.poses() and autopilot.texts()[-1] == "UWB ready")
-        assert autopilot.origin == (474_000_000, 85_000_000, 0) and not verdicts[-1].airborne
+        assert (
+            autopilot.origin == (474_000_000, 85_000_000, 0 if kind == firmwares.PX4 else 1000)
+            and not verdicts[-1].airborne
+        )
 
         autopilot.armed, autopilot.in_air, autopilot.error = True, True, (1.0, 1.5)
         sensors.until(lambda: "UWB and EKF differ: horizontal, heading" in autopilot.texts())

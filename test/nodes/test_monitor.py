@@ -4,6 +4,7 @@ import math
 import os
 import pty
 import signal
+import struct
 import subprocess
 import sys
 from pathlib import Path
@@ -14,13 +15,14 @@ import yaml
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import Odometry
 from nav_msgs.msg import Path as PathMessage
+from std_msgs.msg import UInt8MultiArray
 from tf2_msgs.msg import TFMessage
 from uwb_imu_msgs.msg import FilterState, ObservabilityStatus
 from visualization_msgs.msg import Marker, MarkerArray
 
 from support.ros import LATCHED, TIMEOUT
 from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector, set_quaternion, set_time, set_vector
-from uwb_imu_fusion.nodes.messages.wire import Transform, write_tf
+from uwb_imu_fusion.nodes.messages.wire import Transform, write_octets, write_tf
 from uwb_imu_fusion.nodes.monitor import PATH_POSES
 from uwb_imu_fusion.simulation import Scenario
 
@@ -151,3 +153,18 @@ def test_the_tf_modes_and_a_monitor_without_a_filter(network):
     assert not quiet.moving and not network.node.count_publishers("/quiet/tf_static")
     warned = ("/quiet/monitor", DiagnosticStatus.WARN)
     network.until(lambda: warned in [(m.status[0].name, m.status[0].level) for m in diagnostics])
+
+
+def test_the_monitor_takes_digests_while_they_come_and_then_the_topics_again(network):
+    source = Source(network, "alpha")
+    digests = network.node.create_publisher(UInt8MultiArray, "/alpha/_digest", 10)
+    digest = write_octets(struct.pack("<15d", 7.0, 4.0, 5.0, 6.0, *LEFT, 7.0, 0.0, 0.0, 9.8, 0.0, 0.0, 0.0))
+
+    def readers():
+        return [network.node.count_subscribers(f"/alpha/{topic}") for topic in ("odometry", "imu/data_raw")]
+
+    source.fly_until(("map", "imu_link"))
+    network.until(lambda: readers() == [1, 1])
+    network.until(lambda: digests.publish(digest) or digests.publish(write_octets(b"junk")) or readers() == [0, 0])
+    network.until(lambda: numbers(source.moving[-1].transforms[0]) == pytest.approx([4, 5, 6, *LEFT]))
+    network.until(lambda: source.step() or source.moving[-1].transforms[0].transform.translation.x == 1.0)

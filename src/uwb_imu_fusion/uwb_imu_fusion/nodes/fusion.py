@@ -27,6 +27,7 @@ from uwb_imu_fusion.nodes.framework.frames import follow_mounting
 from uwb_imu_fusion.nodes.framework.inbox import waiting
 from uwb_imu_fusion.nodes.framework.outlet import Outlet
 from uwb_imu_fusion.nodes.fusing.backlog import Backlog
+from uwb_imu_fusion.nodes.fusing.clock_steps import ClockSteps
 from uwb_imu_fusion.nodes.fusing.compiling import load_estimator
 from uwb_imu_fusion.nodes.fusing.heading import HeadingInputs
 from uwb_imu_fusion.nodes.fusing.memory import give_back_memory, without_blas
@@ -66,7 +67,8 @@ class FusionNode(BaseNode):
         self._idle = True
         self._imu_count = self._range_count = self._handled = self._odometry_count = 0
 
-        self._readiness = ReadinessPublisher(self)
+        self._steps = ClockSteps(self.get_logger().info)
+        self._readiness = ReadinessPublisher(self, self._steps)
         self._feed = self._readiness.feed
         self._heading = HeadingInputs(self, self._estimator, lambda: self._feed.gate.ready)
         follow_mounting(self, self._on_mounting)
@@ -115,7 +117,7 @@ class FusionNode(BaseNode):
                 for data, _ in waiting(subscription):
                     subscription.callback(data)
         for sample in map(wire.read_imu, shed):
-            self._estimator.add_imu(sample)
+            self._estimator.add_imu(self._steps.imu(sample))
             self._digest.add_shed(sample)
         self._imu_count += len(shed)
         for data in answered:
@@ -124,7 +126,7 @@ class FusionNode(BaseNode):
     def _answer(self, data: bytes) -> None:
         sample = wire.read_imu(data)
         self._imu_count += 1
-        motion, stamp = self._estimator.add_imu(sample), sample.stamp
+        motion, stamp = self._estimator.add_imu(self._steps.imu(sample)), sample.stamp
         if motion is not None:
             if self._feed.is_due(sample.stamp):  # first, since an autopilot flies on it
                 self._readiness.judge(np.frombuffer(np.void.tobytes(motion), MOTION)[0])  # a record is slow to read
@@ -143,21 +145,21 @@ class FusionNode(BaseNode):
 
     def _on_ranges(self, data: bytes) -> None:
         for sample in wire.read_ranges(data):
-            self._estimator.add_range(sample)
+            self._estimator.add_range(self._steps.other(sample))
             self._range_count += 1
         if self._progress:
             self._report_progress(1)
 
     def _on_differences(self, data: bytes) -> None:
         for sample in read_differences(data):
-            self._estimator.add_difference(sample)
+            self._estimator.add_difference(self._steps.other(sample))
             self._range_count += 1
         self._range_watchdog.topic = self._differences.topic_name
         if self._progress:
             self._report_progress(1)
 
     def _on_aid(self, aid: str, data: bytes) -> None:
-        self._estimator.add_aid(read_aid(aid, data))
+        self._estimator.add_aid(self._steps.other(read_aid(aid, data)))
         if self._progress:
             self._report_progress(1)
 
@@ -184,9 +186,11 @@ class FusionNode(BaseNode):
             self._progress.publish(UInt64MultiArray(data=[self._handled, self._odometry_count]))
 
     def _publish_state(self) -> None:
-        self._estimate = self._estimator.estimate()
-        self._readiness.note(self._estimate)
-        self._send_state(self._state_writer.write(self._estimate, (self._imu_count, self._range_count)))
+        estimate = self._estimate = self._estimator.estimate()
+        if self._steps.shift:
+            estimate = replace(estimate, stamp=estimate.stamp + self._steps.shift)
+        self._readiness.note(estimate)
+        self._send_state(self._state_writer.write(estimate, (self._imu_count, self._range_count)))
 
     def _publish_state_if_idle(self) -> None:
         if self._idle:

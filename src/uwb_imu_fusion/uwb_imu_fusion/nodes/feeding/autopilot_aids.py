@@ -26,6 +26,7 @@ class AutopilotAids:
     def __init__(self, node: BaseNode, vehicle: Vehicle) -> None:
         self.sensors = Sensors(node.settings)
         self._node, self._vehicle = node, vehicle
+        self._simulated_time = node.get_parameter("use_sim_time").value
         self._writer = wire.AidWriter(node.settings.frames.imu)
         self._publishers = aid_publishers(node, self.sensors.aids, topics.OUTPUT)
         self._own = {aid: deque[bytes](maxlen=KEPT) for aid in self.sensors.aids}
@@ -42,7 +43,8 @@ class AutopilotAids:
 
     def _on_message(self, message: Message) -> None:
         """On the link's thread."""
-        sample = self.sensors.read(message, self._vehicle.firmware, time.time() + self._vehicle.link.clock_shift)
+        stamp = time.time() + (self._vehicle.link.clock_shift if self._simulated_time else 0.0)
+        sample = self.sensors.read(message, self._vehicle.firmware, stamp)
         if sample is None or sample.aid in self._taken:
             return
         now = time.monotonic()

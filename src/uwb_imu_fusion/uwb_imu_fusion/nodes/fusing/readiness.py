@@ -19,6 +19,7 @@ from uwb_imu_fusion.nodes.framework import topics
 from uwb_imu_fusion.nodes.framework.base import NO_CLOCK, SILENCE, BaseNode
 from uwb_imu_fusion.nodes.framework.outlet import Outlet
 from uwb_imu_fusion.nodes.fusing.aid_status import AidStatusPublisher
+from uwb_imu_fusion.nodes.fusing.clock_steps import ClockSteps
 from uwb_imu_fusion.nodes.messages import wire
 from uwb_imu_fusion.nodes.messages.readiness import STOPPED, to_readiness, to_readiness_parts
 
@@ -27,10 +28,11 @@ MAVROS_PAUSE = 0.6  # s; mavros has no reset counter, but after 0.4 s of silence
 
 
 class ReadinessPublisher:
-    def __init__(self, node: BaseNode) -> None:
+    def __init__(self, node: BaseNode, steps: ClockSteps) -> None:
         settings, autopilot = node.settings, node.settings.autopilot
         self.feed = Feed(settings, self._publish)
-        self._node, self._gate = node, self.feed.gate
+        self._node, self._steps, self._gate = node, steps, self.feed.gate
+        self._max_delay = settings.readiness.max_delay
         self._playing, self._patience = settings.playback.lossless, Timing.of(settings).patience
         if self._playing:  # a busy machine holds up the player, which is no gap in the flight: stamps show those
             self._patience = max(self._patience, SILENCE)
@@ -64,6 +66,9 @@ class ReadinessPublisher:
             shift = stamp - now
         else:
             shift = self._node.get_clock().now().nanoseconds / 1e9 - now if self._simulated_time else 0.0
+            shift -= self._steps.shift  # the autopilot too stays on the filter's clock
+            if abs(now + shift - stamp) > self._max_delay and self._steps.is_stepping():
+                return
         # Without a clock a sample has no age, and the fault is not the IMU's.
         self._gate.judge(motion, 0.0 if NO_CLOCK in self._faults else now + shift - stamp)
         if self._feeding:
@@ -96,7 +101,7 @@ class ReadinessPublisher:
         stamp = float(body["stamp"])
         if self._mavros and (body["resets"] == self._resets or abs(stamp - self._last_for_mavros) >= MAVROS_PAUSE):
             self._resets, self._last_for_mavros = int(body["resets"]), stamp
-            self._mavros.publish(self._writer.write(stamp, body))
+            self._mavros.publish(self._writer.write(stamp + self._steps.shift, body))
 
     def _watch(self) -> None:
         if time.monotonic() - self._judged > self._patience:
@@ -113,6 +118,8 @@ class ReadinessPublisher:
     def _publish(self, verdict: Verdict) -> None:
         if self._closed:
             return
+        if self._steps.shift and verdict.stamp:
+            verdict = replace(verdict, stamp=verdict.stamp + self._steps.shift)
         if self._flag.is_heard():
             self._flag.publisher.publish(to_readiness(verdict))
         if self._parts.is_heard():

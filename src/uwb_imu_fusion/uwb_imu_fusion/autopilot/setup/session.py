@@ -5,11 +5,10 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterable
-from typing import Any
 
 from uwb_imu_fusion.autopilot.vehicle.parameters import Parameter, value_of
 from uwb_imu_fusion.autopilot.vehicle.state import Vehicle
-from uwb_imu_fusion.devices.link.mavlink_frames import dialect
+from uwb_imu_fusion.devices.link.mavlink_frames import Message, dialect
 from uwb_imu_fusion.devices.link.mavlink_link import MavlinkLink
 from uwb_imu_fusion.errors import InputError
 
@@ -37,7 +36,7 @@ class Session:
             self._link.step()
         return bool(condition())
 
-    def ask(self, kind: str) -> Any:
+    def ask(self, kind: str) -> Message:
         """A message of that type; None if the autopilot sends none."""
         for _ in range(TRIES):
             self.vehicle.request(kind)

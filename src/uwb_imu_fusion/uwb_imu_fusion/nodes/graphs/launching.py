@@ -6,10 +6,10 @@ import os
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.events.process import ProcessExited
 from launch_ros.actions import Node
 
 from uwb_imu_fusion.errors import InputError
@@ -94,7 +94,7 @@ def _action(node: NodeSpec, environment: dict[str, str]) -> Node:
     )
 
 
-def _on_exit(node: NodeSpec, event: Any, context: LaunchContext) -> Shutdown | None:
+def _on_exit(node: NodeSpec, event: ProcessExited, context: LaunchContext) -> Shutdown | None:
     if context.is_shutdown or node.on_exit in (OnExit.RESTART, OnExit.CARRY_ON):
         return None
     if event.returncode:  # only an exception makes `ros2 launch` exit non-zero

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from uwb_imu_msgs import msg
 
@@ -12,6 +12,9 @@ from uwb_imu_fusion.nodes.messages.cdr import split_stamp
 from uwb_imu_fusion.samples import Range, Vector
 
 if TYPE_CHECKING:
+    from builtin_interfaces.msg import Time
+    from geometry_msgs.msg import Point, Quaternion, Vector3
+
     from uwb_imu_fusion.observability import Assessment
 
 
@@ -19,23 +22,23 @@ def phase_label(phase: Phase) -> str:
     return phase.name.lower().replace("_", " ")
 
 
-def get_time(time: Any) -> float:
+def get_time(time: Time) -> float:
     return float(time.sec + time.nanosec / 1e9)
 
 
-def set_time(time: Any, stamp: float) -> None:
+def set_time(time: Time, stamp: float) -> None:
     time.sec, time.nanosec = split_stamp(stamp)
 
 
-def get_vector(vector: Any) -> Vector:
+def get_vector(vector: Point | Vector3) -> Vector:
     return vector.x, vector.y, vector.z
 
 
-def set_vector(vector: Any, values: Sequence[float]) -> None:
+def set_vector(vector: Point | Vector3, values: Sequence[float]) -> None:
     vector.x, vector.y, vector.z = map(float, values)
 
 
-def set_quaternion(quaternion: Any, values: Sequence[float]) -> None:
+def set_quaternion(quaternion: Quaternion, values: Sequence[float]) -> None:
     quaternion.x, quaternion.y, quaternion.z, quaternion.w = map(float, values)
 
 

@@ -7,6 +7,7 @@ them have not changed since ROS 2 began.
 from __future__ import annotations
 
 import math
+import sys
 from collections import deque
 from collections.abc import Iterable, Sequence
 from operator import itemgetter
@@ -141,11 +142,11 @@ class OdometryWriter:
     def __init__(self, world: str, body: str) -> None:
         self._strings = cdr.strings(world, body, pad_to=8)
         assert MOTION.fields is not None
+        assert sys.byteorder == "little", "the record's bytes are sent as they are"
         places = [MOTION.fields[name] for name in ODOMETRY_FIELDS]
         self._fields = itemgetter(*[slice(offset, offset + kind.itemsize) for kind, offset, *_ in places])
 
     def write(self, stamp: float, motion: np.void) -> bytes:
-        # The record is in the machine's order. Every platform of ROS 2 is little-endian.
         return b"".join((cdr.head(stamp), self._strings, *self._fields(np.void.tobytes(motion))))
 
 

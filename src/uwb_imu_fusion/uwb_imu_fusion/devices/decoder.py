@@ -100,7 +100,7 @@ class Decoder:
 
     def with_aids(self, reading: Reading) -> Reading:
         if reading.imu and self._aids:
-            reading, self._aids = Reading(*reading[:-1], self._aids), {}  # type: ignore[call-arg]
+            reading, self._aids = Reading(*reading[:-1], self._aids), {}
         return reading
 
     def feed(self, data: bytes) -> list[Reading]:

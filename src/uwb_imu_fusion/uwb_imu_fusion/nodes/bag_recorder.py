@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, deque
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -27,6 +28,7 @@ from uwb_imu_fusion.transforms import IDENTITY
 
 DEPTH = 5000  # messages of one topic that may wait while the disk is busy
 REPORT_PERIOD = 0.02  # s
+SAVE_PERIOD = 1.0  # s; a drone's flight often ends with its battery pulled
 ANCHOR_PERIOD = 1.0  # s between the filter states that are read for their anchors
 
 
@@ -57,6 +59,8 @@ class BagRecorderNode(BaseNode):
         self._count = 0  # messages written
         self._taken: Counter[str] = Counter()  # and received, by topic
         self._failure = ""
+        self._disk = ThreadPoolExecutor(1)  # a card may take seconds, which would spoil the times of arrival
+        self._syncing: Future[None] | None = None
         self._time: float | None = None  # s, at which messages are now recorded
         self._early: deque[tuple[str, bytes]] = deque(maxlen=DEPTH)  # what came before there was a time
         self._anchors: Anchors = {}  # as last written
@@ -67,6 +71,8 @@ class BagRecorderNode(BaseNode):
             self._progress = self.create_publisher(UInt64MultiArray, topics.RECORDED, topics.LATCHED)
             self._reported = [0, 0]
             self.every(REPORT_PERIOD, self._report_progress)
+        else:
+            self.every(SAVE_PERIOD, self._save)
 
     def _subscribe(self, name: str, msgtype: str, quality: QoSProfile) -> None:
         types = types_with(msgtype, on_disk)
@@ -126,13 +132,28 @@ class BagRecorderNode(BaseNode):
         try:
             self._writer.write(topic, time, data)
             self._count += 1
-        except OSError as error:  # a full disk must not end the other nodes in flight
-            self._failure = f"cannot write {self._path}: {error.strerror}; the recording has stopped"
+        except OSError as error:
+            self._fail(error)
+
+    def _save(self) -> None:
+        if self._failure:
+            return
+        try:
+            self._writer.flush()
+        except OSError as error:
+            self._fail(error)
+        if self._syncing is None or self._syncing.done():
+            self._syncing = self._disk.submit(self._writer.sync)  # a file system that cannot do it still records
+
+    def _fail(self, error: OSError) -> None:
+        """A full disk must not end the other nodes in flight."""
+        self._failure = f"cannot write {self._path}: {error.strerror}; the recording has stopped"
 
     def close(self) -> None:
         for subscription in self.subscriptions:
             for data, _ in waiting(subscription) if subscription.raw else ():
                 subscription.callback(data)
+        self._disk.shutdown()
         if self._failure:
             raise InputError(self._failure)
         try:

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
-from nav_msgs.msg import Odometry, Path
-from sensor_msgs.msg import Imu
+from nav_msgs.msg import Path
 from uwb_imu_msgs.msg import FilterState, ObservabilityStatus
 from visualization_msgs.msg import MarkerArray
 
 from uwb_imu_fusion.estimate import Estimate, Phase
 from uwb_imu_fusion.nodes.framework import topics
 from uwb_imu_fusion.nodes.framework.base import BaseNode, Health, Watchdog
+from uwb_imu_fusion.nodes.framework.digest import MotionListener
 from uwb_imu_fusion.nodes.framework.frames import FrameBroadcaster
 from uwb_imu_fusion.nodes.framework.inbox import waiting
 from uwb_imu_fusion.nodes.framework.radio import RadioListener
@@ -25,7 +26,6 @@ from uwb_imu_fusion.observability.assessment import KINDS, measurement_name
 
 STATUS_PERIOD = 0.4  # s
 STATE_PERIOD = 0.35  # s of IMU time between the filter states that are read, beside the newest
-TF_PERIOD = 0.019  # s; about 50 Hz however fast the IMU is, since every tf listener pays for each message
 PATH_PERIOD = 0.1  # s
 PATH_POSES = 600
 
@@ -41,25 +41,19 @@ class MonitorNode(BaseNode):
         self._track = wire.PathWriter(self._world, PATH_POSES)
         self._reader = StateReader()
         self._estimate: Estimate | None = None
-        self._pose_stamp = -math.inf
         self._imu_count = self._state_count = 0
 
         self._status = self.create_publisher(ObservabilityStatus, topics.OBSERVABILITY, topics.OUTPUT)
         self._markers = self.create_publisher(MarkerArray, topics.MARKERS, topics.PICTURE)
         self._path = self.create_publisher(Path, topics.PATH, topics.PICTURE)
-        # All are best effort, so that a slow monitor cannot hold up the fusion node or a driver.
-        self.create_subscription(Odometry, topics.ODOMETRY, self._on_odometry, topics.SENSOR, raw=True)
-        self._imu, self._states = self.poll(Imu, topics.IMU), self.poll(FilterState, topics.FILTER_STATE)
+        self._motion = MotionListener(self, self._on_pose)
+        self._states = self.poll(FilterState, topics.FILTER_STATE)
         self._radio = RadioListener(self)
-        self._imu_watchdog = Watchdog(self._imu, self.settings)
+        self._imu_watchdog = Watchdog(self._motion.imu_topic, self.settings)
         self._state_watchdog = Watchdog(self._states, self.settings)
         self.every(STATUS_PERIOD, self._publish_status)
 
-    def _on_odometry(self, data: bytes) -> None:
-        stamp = cdr.read_stamp(data)
-        if abs(stamp - self._pose_stamp) < TF_PERIOD:
-            return
-        self._pose_stamp, pose = stamp, wire.read_pose(data)
+    def _on_pose(self, stamp: float, pose: Sequence[float]) -> None:
         if self._estimate is None or self._estimate.phase is Phase.WAITING:
             self._read_inputs()  # so that the first poses go out with their antennas and anchors
         if self._frames:
@@ -68,7 +62,7 @@ class MonitorNode(BaseNode):
             self._track.add(stamp, pose)
 
     def _read_inputs(self) -> None:
-        samples, states = ([data for data, _ in waiting(source)] for source in (self._imu, self._states))
+        samples, states = self._motion.take_imu(), [data for data, _ in waiting(self._states)]
         self._imu_count += len(samples)
         self._state_count += len(states)
         for data in states:
@@ -76,7 +70,7 @@ class MonitorNode(BaseNode):
             if data is states[-1] or abs(cdr.read_stamp(data) - last) >= STATE_PERIOD:
                 self._estimate, _ = self._reader.read(data)
                 self._observer.add_estimate(self._estimate)
-        self._observer.add_imu(wire.read_imu_table(samples))  # last, since a jump of the clock clears them
+        self._observer.add_imu(samples)  # last, since a jump of the clock clears them
         if states and self._estimate and self._frames:
             self._frames.set_estimate(self._estimate)
 

@@ -5,15 +5,17 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
+import os
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from operator import attrgetter, itemgetter
 from pathlib import Path
-from typing import Any, Final
+from typing import Any, Final, cast
 
 import numpy as np
 from rosbags.interfaces import Connection, Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
 from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.rosbag2.storage_mcap import McapWriter
 from rosbags.typesys.store import Typestore
 
 from uwb_imu_fusion.errors import InputError
@@ -59,6 +61,7 @@ class BagWriter:
             self._writer.open()
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}") from error
+        self._storage = cast(McapWriter, self._writer.storage)
 
     def add_topic(self, name: str, msgtype: str, types: Typestore) -> None:
         offered = [_LATCHED] if name == STATIC_FRAMES else []
@@ -66,6 +69,21 @@ class BagWriter:
 
     def write(self, topic: str, received: float, data: bytes | memoryview) -> None:
         self._writer.write(self._topics[topic], max(0, _nanoseconds(received)), data)
+
+    def flush(self) -> None:
+        """Hand all messages so far to the system, so that they outlast this process."""
+        if self._storage.chunk.msgs:
+            self._storage.close_chunk()
+        self._storage.bio.flush()
+
+    def sync(self) -> None:
+        """Wait until what was flushed would outlast a power cut. Another thread may write meanwhile."""
+        for path in (self._storage.path, self._folder, self._folder.parent):
+            descriptor = os.open(path, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
 
     def close(self) -> None:
         self._writer.close()

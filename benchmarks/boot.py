@@ -109,12 +109,11 @@ def power_cut(folder):
 @click.option("--only", type=click.Choice(["devices", "clock", "disk", "power"]), multiple=True)
 @click.option("--faketime", type=click.Path(exists=True), help="libfaketimeMT.so.1; the clock is skipped without it.")
 def main(only, faketime):
-    own_domain()
     parts = set(only or ("devices", "clock", "disk", "power"))
     if parts & {"disk", "power"} and os.readlink("/proc/self/ns/mnt") == os.readlink(f"/proc/{os.getppid()}/ns/mnt"):
         raise click.UsageError("Start it with `unshare --mount`, so that its disks are its own.")
     print_header("Condition", "First pose (s)", "Longest pause after it (s)", "")
-    with tempfile.TemporaryDirectory() as name:
+    with own_domain(), tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         if "devices" in parts:
             late_devices(folder)

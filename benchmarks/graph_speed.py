@@ -28,9 +28,8 @@ BARE = {"plain": "Bare nodes", "raw": "Bare nodes on bytes"}
     "--beside", type=click.Path(exists=True, path_type=Path), help="Another checkout, to run at the same time."
 )
 def main(imu, seconds, bare, beside):
-    own_domain()
     scenario = Scenario(duration=LEAD_IN + seconds, start_stamp=0.0, time_offset=0.0, aids=tuple(AIDS))
-    with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
+    with own_domain(), tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         folder = Path(name)
         graphs = {"This checkout": stack.enter_context(closing(Graph(folder, imu, scenario)))}
         if beside:

@@ -25,6 +25,9 @@ from uwb_imu_fusion.nodes.messages.objects import to_range_array
 from uwb_imu_fusion.nodes.playback.schedule import Schedule
 from uwb_imu_fusion.samples import ImuSample
 
+sys.path.append(str(Path(__file__).parents[1] / "test"))
+from support.domains import private_environment
+
 BARE_NODE = Path(__file__).with_name("bare_node.py")
 PATIENCE = 400.0  # s; the kernels may have to be compiled
 COLLECT_PERIOD = 0.2  # s
@@ -125,13 +128,20 @@ class Drone:
         return sum(stamp > self._first_fix for stamp in self._sent)
 
 
+@contextmanager
 def own_domain():
-    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(1 + os.getpid() % 100))
+    with private_environment() as environment:
+        os.environ.update(environment)
+        yield
 
 
 @contextmanager
 def drones(count):
-    own_domain()
+    with own_domain():
+        yield from _drones(count)
+
+
+def _drones(count):
     context = rclpy.Context()
     rclpy.init(args=["--ros-args", "--disable-external-lib-logs"], context=context)
     probe = rclpy.create_node("probe", context=context)

@@ -7,20 +7,24 @@ from hypothesis import given
 from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import UInt8MultiArray
 from uwb_imu_msgs import msg
+from uwb_imu_msgs.msg import Readiness, ReadinessParts
 from visualization_msgs.msg import Marker, MarkerArray
 
 from support.spoiling import damage, examples
+from uwb_imu_fusion.autopilot.verdict import PartVerdict, Verdict
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import MOTION, AnchorStatus, Estimate, Phase, Scalar, Triple
 from uwb_imu_fusion.estimation import Estimator
 from uwb_imu_fusion.nodes.messages import cdr, wire
 from uwb_imu_fusion.nodes.messages.filter_state import StateReader, StateWriter
 from uwb_imu_fusion.nodes.messages.objects import get_time, get_vector, to_range_array
+from uwb_imu_fusion.nodes.messages.readiness import from_readiness_parts, write_readiness, write_readiness_parts
 from uwb_imu_fusion.nodes.messages.scene import GREEN, GREY, RED, Scene
 from uwb_imu_fusion.nodes.messages.wire import read_ranges
 from uwb_imu_fusion.observability import Observer
 from uwb_imu_fusion.recordings.aid_messages import read_aid
 from uwb_imu_fusion.samples import AIDS, AidSample, ImuSample, Range
+from uwb_imu_fusion.settings.autopilot import PARTS
 
 
 def triple(start):
@@ -197,3 +201,14 @@ def test_ranges_and_octets_are_written_as_ros_reads_them(frame):
     assert deserialize_message(wire.write_octets(octets), UInt8MultiArray).data.tobytes() == octets
     theirs = serialize_message(UInt8MultiArray(data=octets))
     assert wire.read_octets(theirs) == octets and not wire.read_octets(theirs[:17]) and not wire.read_octets(b"")
+
+
+@pytest.mark.parametrize("reasons", [{}, {"imu": "gap"}, {"heading": "drône", "origin": "none!"}])
+def test_readiness_is_written_as_ros_reads_it(reasons):
+    parts = {name: PartVerdict(bool(k), 0.5 * k, 0.3, reasons if k % 2 else {}) for k, name in enumerate(PARTS)}
+    verdict = Verdict(12.5, True, reasons, parts, "move" * len(reasons))
+    message = deserialize_message(write_readiness_parts(verdict), ReadinessParts)
+    assert from_readiness_parts(message) == verdict
+    assert (message.ready, message.height.vouched, message.heading.vouched) == (not reasons, not reasons, True)
+    flag = deserialize_message(write_readiness(verdict), Readiness)
+    assert (flag.header, flag.ready, flag.reasons) == (message.header, message.ready, message.reasons)

@@ -37,7 +37,7 @@ class Sensors:
         return {_message_for(aid, firmware): RATES[aid] for aid in self.aids}
 
     def read(self, message: Message, firmware: int | None, stamp: float) -> AidSample | None:
-        aid = _AID_OF.get(kind := message.get_type(), "")
+        aid = AID_OF.get(kind := message.get_type(), "")
         if aid not in self.aids or kind != _message_for(aid, firmware):
             return None
         values = {"height": self._distance, "pressure": _pressure, "magnetic": self._field}[aid](message)
@@ -70,4 +70,4 @@ def _message_for(aid: str, firmware: int | None) -> str:
     return {"height": "DISTANCE_SENSOR", "pressure": "SCALED_PRESSURE", "magnetic": field}[aid]
 
 
-_AID_OF = {_message_for(aid, firmware): aid for aid in AIDS for firmware in (ARDUPILOT, None)}
+AID_OF = {_message_for(aid, firmware): aid for aid in AIDS for firmware in (ARDUPILOT, None)}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections import deque
 
-from uwb_imu_fusion.autopilot.vehicle.sensors import Sensors
+from uwb_imu_fusion.autopilot.vehicle.sensors import AID_OF, Sensors
 from uwb_imu_fusion.autopilot.vehicle.state import Vehicle
 from uwb_imu_fusion.devices.link.mavlink_frames import Message
 from uwb_imu_fusion.nodes.framework import topics
@@ -31,7 +31,7 @@ class AutopilotAids:
         self._publishers = aid_publishers(node, self.sensors.aids, topics.OUTPUT)
         self._own = {aid: deque[bytes](maxlen=KEPT) for aid in self.sensors.aids}
         self._first: dict[str, float] = {}
-        self._taken: set[str] = set()
+        self._wanted = set(self.sensors.aids)  # those that no other sensor gives
         self._subscriptions = {aid: node.poll(AID_TYPES[aid], topics.AIDS[aid]) for aid in self.sensors.aids}
         if "magnetic" in self.sensors.aids:
             follow_mounting(node, self.sensors.mount)
@@ -39,13 +39,15 @@ class AutopilotAids:
 
     @property
     def in_use(self) -> list[str]:
-        return [aid for aid, stamps in self._own.items() if stamps and aid not in self._taken]
+        return [aid for aid, stamps in self._own.items() if stamps and aid in self._wanted]
 
     def _on_message(self, message: Message) -> None:
         """On the link's thread."""
+        if AID_OF.get(message.get_type()) not in self._wanted:
+            return
         stamp = time.time() + (self._vehicle.link.clock_shift if self._simulated_time else 0.0)
         sample = self.sensors.read(message, self._vehicle.firmware, stamp)
-        if sample is None or sample.aid in self._taken:
+        if sample is None:
             return
         now = time.monotonic()
         if now - self._first.setdefault(sample.aid, now) >= LISTEN:
@@ -57,5 +59,5 @@ class AutopilotAids:
         """Looks for other sensors' messages. Where it finds one it stops listening, since every message costs."""
         for aid, subscription in list(self._subscriptions.items()):
             if any(data[_STAMP] not in self._own[aid] for data, _ in waiting(subscription)):
-                self._taken.add(aid)
+                self._wanted.discard(aid)
                 self._node.destroy_subscription(self._subscriptions.pop(aid))

@@ -14,6 +14,7 @@ from rclpy.node import Node
 from rclpy.subscription import Subscription
 
 from uwb_imu_fusion.nodes.framework import topics
+from uwb_imu_fusion.nodes.framework.outlet import Outlet
 from uwb_imu_fusion.nodes.framework.parameters import declare_settings
 from uwb_imu_fusion.nodes.framework.roll_call import RollCall
 from uwb_imu_fusion.settings import Settings
@@ -61,7 +62,7 @@ class BaseNode(Node):  # type: ignore[misc]
         self._needs_clock = self.get_parameter("use_sim_time").value and not self.settings.playback.lossless
         self._simulated, self._moved = 0, -math.inf  # the simulated time in ns, and when it last moved
         self._logged: dict[str, float] = {}  # problem key -> when it was last seen
-        self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, 10)
+        self._diagnostics = Outlet(self, DiagnosticArray, topics.DIAGNOSTICS, topics.REPORTS)
         self.every(DIAGNOSTICS_PERIOD, self._publish_health)
 
     def health(self) -> Health:
@@ -108,6 +109,8 @@ class BaseNode(Node):  # type: ignore[misc]
         health = self.health()
         health = health._replace(problems={**self.clock_problems(), **health.problems})
         self._log(health.problems)
+        if not self._diagnostics.is_heard():
+            return
         status = DiagnosticStatus(name=self.get_fully_qualified_name(), hardware_id=self.get_namespace())
         if health.problems:
             status.level = DiagnosticStatus.ERROR if health.failed else DiagnosticStatus.WARN
@@ -115,7 +118,7 @@ class BaseNode(Node):  # type: ignore[misc]
         status.values = [KeyValue(key=key, value=str(value)) for key, value in health.values.items()]
         message = DiagnosticArray(status=[status])
         message.header.stamp = self.get_clock().now().to_msg()
-        self._diagnostics.publish(message)
+        self._diagnostics.publisher.publish(message)
 
     def _log(self, problems: Mapping[str, str]) -> None:
         now = time.monotonic()

@@ -45,6 +45,7 @@ OUTPUT = QoSProfile(depth=100)  # also what tf2_ros uses on /tf
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # and on /tf_static
 ALL_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # hears many latched publishers
 FRESH = QoSProfile(depth=5)  # for an autopilot, to which a backlog is of no use
+REPORTS = QoSProfile(depth=10)  # on /diagnostics
 PICTURE = QoSProfile(depth=1)  # large, and only the newest matters
 
 

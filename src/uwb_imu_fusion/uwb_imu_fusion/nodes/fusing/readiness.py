@@ -21,7 +21,7 @@ from uwb_imu_fusion.nodes.framework.outlet import Outlet
 from uwb_imu_fusion.nodes.fusing.aid_status import AidStatusPublisher
 from uwb_imu_fusion.nodes.fusing.clock_steps import ClockSteps
 from uwb_imu_fusion.nodes.messages import wire
-from uwb_imu_fusion.nodes.messages.readiness import STOPPED, to_readiness, to_readiness_parts
+from uwb_imu_fusion.nodes.messages.readiness import STOPPED, write_readiness, write_readiness_parts
 
 PERIOD = 0.2  # s
 MAVROS_PAUSE = 0.6  # s; mavros has no reset counter, but after 0.4 s of silence PX4 starts afresh from the next pose
@@ -121,9 +121,9 @@ class ReadinessPublisher:
         if self._steps.shift and verdict.stamp:
             verdict = replace(verdict, stamp=verdict.stamp + self._steps.shift)
         if self._flag.is_heard():
-            self._flag.publisher.publish(to_readiness(verdict))
+            self._flag.send(write_readiness(verdict))
         if self._parts.is_heard():
-            self._parts.publisher.publish(to_readiness_parts(verdict))
+            self._parts.send(write_readiness_parts(verdict))
         changed, self._was_ready = verdict.ready != self._was_ready, verdict.ready
         if changed and not self._node.stopped and (self._feeding or not self._playing):
             news = "ready to fly" if verdict.ready else f"no longer ready: {', '.join(verdict.reasons)}"

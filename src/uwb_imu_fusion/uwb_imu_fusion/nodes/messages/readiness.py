@@ -1,34 +1,46 @@
-"""The judge's verdict as messages, and back."""
+"""The judge's verdict as the bytes of its messages, and back from their objects."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from itertools import chain
 
 from uwb_imu_msgs import msg
 
 from uwb_imu_fusion.autopilot.verdict import PartVerdict, Reasons, Verdict
-from uwb_imu_fusion.nodes.messages.objects import get_time, set_time
+from uwb_imu_fusion.nodes.messages import cdr
+from uwb_imu_fusion.nodes.messages.objects import get_time
 from uwb_imu_fusion.settings.autopilot import PARTS
 
 STOPPED = "stopped"  # the reason in the last message of a fusion node
+_SIGMA_AND_LIMIT = cdr.Numbers("2d")
 
 
-def to_readiness(verdict: Verdict) -> msg.Readiness:
-    message = msg.Readiness(ready=verdict.ready, reasons=_to_warnings(verdict.reasons))
-    set_time(message.header.stamp, verdict.stamp)
-    return message
+def write_readiness(verdict: Verdict) -> bytes:
+    return bytes(_start(verdict))
 
 
-def to_readiness_parts(verdict: Verdict) -> msg.ReadinessParts:
-    message = msg.ReadinessParts(
-        ready=verdict.ready,
-        reasons=_to_warnings(verdict.reasons),
-        airborne=verdict.airborne,
-        advice=verdict.advice,
-        **{name: _to_part(part) for name, part in verdict.parts.items()},
-    )
-    set_time(message.header.stamp, verdict.stamp)
-    return message
+def write_readiness_parts(verdict: Verdict) -> bytes:
+    data = _start(verdict)
+    data.append(verdict.airborne)
+    for part in map(verdict.parts.__getitem__, PARTS):
+        data.extend((part.needed, part.vouched))
+        cdr.append(data, _SIGMA_AND_LIMIT.pack(part.sigma, part.limit))
+        _add_reasons(data, part.reasons)
+    cdr.append(data, cdr.strings(verdict.advice, pad_to=1), 4)
+    return bytes(data)
+
+
+def _start(verdict: Verdict) -> bytearray:
+    """What the two messages share."""
+    data = bytearray(cdr.head(verdict.stamp) + cdr.strings("", pad_to=1))
+    data.append(verdict.ready)
+    _add_reasons(data, verdict.reasons)
+    return data
+
+
+def _add_reasons(data: bytearray, reasons: Reasons) -> None:
+    cdr.append(data, cdr.COUNT.pack(len(reasons)) + cdr.strings(*chain(*reasons.items()), pad_to=1), 4)
 
 
 def from_readiness_parts(message: msg.ReadinessParts) -> Verdict:
@@ -37,18 +49,8 @@ def from_readiness_parts(message: msg.ReadinessParts) -> Verdict:
     return Verdict(get_time(message.header.stamp), message.airborne, reasons, parts, message.advice)
 
 
-def _to_part(part: PartVerdict) -> msg.ReadinessPart:
-    return msg.ReadinessPart(
-        needed=part.needed, vouched=part.vouched, sigma=part.sigma, limit=part.limit, reasons=_to_warnings(part.reasons)
-    )
-
-
 def _from_part(part: msg.ReadinessPart) -> PartVerdict:
     return PartVerdict(part.needed, part.sigma, part.limit, _from_warnings(part.reasons))
-
-
-def _to_warnings(reasons: Reasons) -> list[msg.FilterWarning]:
-    return [msg.FilterWarning(key=key, text=text) for key, text in reasons.items()]
 
 
 def _from_warnings(warnings: Iterable[msg.FilterWarning]) -> Reasons:

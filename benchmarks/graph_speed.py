@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 import numpy as np
 
-from graph_rig import BareChain, Graph, play, proportional_megabytes
+from graph_rig import ROOT, BareChain, Graph, play, proportional_megabytes
 from node_rig import cpu_seconds, own_domain, wait_until
 from tables import print_header, print_row
 from uwb_imu_fusion.samples import AIDS
@@ -27,13 +27,16 @@ BARE = {"plain": "Bare nodes", "raw": "Bare nodes on bytes"}
 @click.option(
     "--beside", type=click.Path(exists=True, path_type=Path), help="Another checkout, to run at the same time."
 )
-def main(imu, seconds, bare, beside):
+@click.option("--record", is_flag=True, help="Record a bag, so that every output has a subscriber.")
+def main(imu, seconds, bare, beside, record):
     scenario = Scenario(duration=LEAD_IN + seconds, start_stamp=0.0, time_offset=0.0, aids=tuple(AIDS))
     with own_domain(), tempfile.TemporaryDirectory() as name, ExitStack() as stack:
         folder = Path(name)
-        graphs = {"This checkout": stack.enter_context(closing(Graph(folder, imu, scenario)))}
-        if beside:
-            graphs["The other"] = stack.enter_context(closing(Graph(folder, imu, scenario, checkout=beside.absolute())))
+        checkouts = {"This checkout": ROOT} | ({"The other": beside.absolute()} if beside else {})
+        graphs = {}
+        for title, checkout in checkouts.items():
+            options = ("--record", folder / title) if record else ()
+            graphs[title] = stack.enter_context(closing(Graph(folder, imu, scenario, *options, checkout=checkout)))
         chains = graphs | {
             BARE[form]: stack.enter_context(closing(BareChain(folder, imu, form))) for form in bare if form in BARE
         }

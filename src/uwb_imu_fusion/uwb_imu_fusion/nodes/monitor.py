@@ -25,6 +25,7 @@ from uwb_imu_fusion.observability import Observer
 from uwb_imu_fusion.observability.assessment import KINDS, measurement_name
 
 STATUS_PERIOD = 0.4  # s
+UNHEARD_EVERY = 3  # periods between two assessments that only the log and the diagnostics read
 STATE_PERIOD = 0.35  # s of IMU time between the filter states that are read, beside the newest
 PATH_PERIOD = 0.1  # s
 PATH_POSES = 600
@@ -41,7 +42,7 @@ class MonitorNode(BaseNode):
         self._track = wire.PathWriter(self._world, PATH_POSES)
         self._reader = StateReader()
         self._estimate: Estimate | None = None
-        self._imu_count = self._state_count = 0
+        self._imu_count = self._state_count = self._periods = 0
 
         self._status = self.create_publisher(ObservabilityStatus, topics.OBSERVABILITY, topics.OUTPUT)
         self._markers = self.create_publisher(MarkerArray, topics.MARKERS, topics.PICTURE)
@@ -80,6 +81,10 @@ class MonitorNode(BaseNode):
     def _publish_status(self) -> None:
         self._read_inputs()
         self._observer.add_radio(*self._radio.take())
+        self._periods += 1
+        is_heard = any(each.get_subscription_count() for each in (self._status, self._markers, self._path))
+        if self._periods % UNHEARD_EVERY and not is_heard:
+            return
         if silence := self._silence():  # an old verdict must not pass for a current one
             nothing = Observer(self.settings).assess()
             self._assessment = replace(

@@ -20,6 +20,7 @@ sys.path.append(str(ROOT / "test"))
 from bare_links import FRAME, POSE, STAMP  # noqa: E402
 from support import device_bytes  # noqa: E402
 from support.cables import Cable  # noqa: E402
+from uwb_imu_fusion.nodes.framework.children import start_child  # noqa: E402
 from uwb_imu_fusion.nodes.messages.cdr import split_stamp  # noqa: E402
 from uwb_imu_fusion.settings.files import dump_parameters  # noqa: E402
 
@@ -116,7 +117,8 @@ class BareChain(Chain):
         programs = [("bare_links.py", form, roles, self.cables[port].path) for roles, port in ports.items()]
         ros = ["--ros-args", "--disable-external-lib-logs", "-r", f"__ns:=/{self.name}"]
         for program, *arguments in [*programs, ("bare_node.py", form, "feed")]:
-            self.processes.append(subprocess.Popen([sys.executable, ROOT / "benchmarks" / program, *arguments, *ros]))
+            command = [sys.executable, ROOT / "benchmarks" / program, *arguments, *ros]
+            self.processes.append(start_child(command))  # the scheduler shares its time among sessions
 
     def pids(self):
         return {process.pid: process.pid for process in self.processes}

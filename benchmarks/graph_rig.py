@@ -1,5 +1,6 @@
 """Chains of processes from pseudo-terminals to an autopilot's port, and the devices that play to them. Linux only."""
 
+import gc
 import os
 import select
 import struct
@@ -182,6 +183,7 @@ def play(chains, recording, actions):
         chain.start = start + period * number / len(chains)
         events += [(chain.start + due, chain, *what) for due, *what in ours.get(chain) or chain.events(recording)]
     actions = sorted(actions.items(), reverse=True)
+    gc.disable()  # a collection among so many events would be counted as a chain's delay
     ports = {chain.cables["autopilot"]: chain for chain in chains}
     for due, chain, name, data in sorted(events, key=itemgetter(0)):
         while (early := due - time.time()) > 0:
@@ -192,6 +194,7 @@ def play(chains, recording, actions):
         if name == "imu":
             chain.written.append(time.time())
         chain.cables[name].write(data)
+    gc.enable()
 
 
 def proportional_megabytes(pids):

@@ -8,7 +8,11 @@ WORKERS ?= 4
 BIN := $(VENV)/bin
 INTERFACES := src/uwb_imu_msgs compat/tf2_msgs
 
-.PHONY: demo setup test pytest lint
+# For `make arm`: a recording, and the tests that need no ROS.
+RECORDING ?= ../shared/recordings/scored/iasl_hw3
+ARM_TESTS ?= $(addprefix test/,autopilot devices estimation observability offline recordings results settings survey)
+
+.PHONY: demo setup test pytest lint arm
 
 demo: setup
 	$(BIN)/uwb-imu demo --out out/demo --web $(WEB)
@@ -27,6 +31,9 @@ lint: $(VENV)/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+arm: setup
+	benchmarks/arm.sh $(VENV) $(RECORDING) $(ARM_TESTS)
 
 $(BIN)/uv:
 	$(PYTHON) -m venv $(VENV)

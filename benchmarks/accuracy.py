@@ -1,6 +1,7 @@
 """Position error of this filter and its peers, as Markdown tables: `python benchmarks/accuracy.py FOLDER`."""
 
 import importlib.util
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -12,7 +13,10 @@ from tables import print_header, print_row
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimation import Estimator
 from uwb_imu_fusion.recordings import load_recording
+from uwb_imu_fusion.samples import IMU_ACCEL, IMU_GYRO
 from uwb_imu_fusion.settings.files import settings_from_flat
+
+MOVE = np.array([0.15, -0.12, 0.1])  # m, IMU frame
 
 
 def filtered(recording, **parameters):
@@ -37,15 +41,37 @@ def methods():
     return {**found, "GTSAM peer": lambda recording: gtsam_peer.track(recording)[0]}
 
 
-def load_all(folder):
-    """The recordings with truth in the subfolders of `folder`."""
+def load_each(paths):
     try:
-        recordings = {truth.parent.name: load_recording(truth.parent) for truth in sorted(folder.glob("*/truth.tum"))}
+        recordings = {path.name: load_recording(path) for path in paths}
     except InputError as error:
         raise click.ClickException(str(error)) from error
-    if not recordings:
-        raise click.ClickException(f"no subfolder of {folder} holds a recording with a truth.tum")
+    if blind := [name for name, recording in recordings.items() if recording.truth is None]:
+        raise click.ClickException(f"there is no truth.tum in {', '.join(blind)}")
     return recordings
+
+
+def load_all(folder):
+    """The recordings with truth in the subfolders of `folder`."""
+    if not (paths := sorted(truth.parent for truth in folder.glob("*/truth.tum"))):
+        raise click.ClickException(f"no subfolder of {folder} holds a recording with a truth.tum")
+    return load_each(paths)
+
+
+def with_imu_moved(recording, move):
+    """What an IMU that sat `move` from the real one would have read, by the real one's gyro."""
+    imu = recording.imu[recording.imu[:, 0] > np.r_[-np.inf, np.maximum.accumulate(recording.imu[:-1, 0])]]
+    rate = imu[:, IMU_GYRO]
+    spin_up = np.gradient(rate, axis=0) / np.gradient(imu[:, :1], axis=0)
+    imu[:, IMU_ACCEL] += np.cross(spin_up, move) + np.cross(rate, np.cross(rate, move))
+    return replace(recording, imu=imu)
+
+
+def lever_miss(recording):
+    """By how much the first tag's lever arm misses the MOVE, and its stated sigma; both as lengths."""
+    before, after = (filtered(with_imu_moved(recording, move))[1].lever_arms for move in (0 * MOVE, MOVE))
+    tag = next(iter(after))
+    return np.linalg.norm(np.subtract(after[tag].value, before[tag].value) + MOVE), np.linalg.norm(after[tag].sigma)
 
 
 def rmse_cell(raw, aligned, coverage):
@@ -63,7 +89,12 @@ def main(folder):
     print_row("Geometric mean", *(rmse_cell(*means) for means in np.exp(np.log(scores).mean(0))))
 
     print_header(
-        "Recording", "Inside 3 sigma", "Stated / real error", "Time offset (ms)", "Miss of a ±50 ms shift (ms)"
+        "Recording",
+        "Inside 3 sigma",
+        "Stated / real error",
+        "Time offset (ms)",
+        "Miss of a ±50 ms shift (ms)",
+        "Miss of a 22 cm move (cm)",
     )
     for name, recording in recordings.items():
         (track, final), misses = filtered(recording), []
@@ -73,7 +104,8 @@ def main(folder):
             recording.ranges.rows["stamp"] -= shift
         inside, ratio = honesty(recording, track)
         offset = f"{final.time_offset.value * 1e3:+.0f} ± {final.time_offset.sigma * 1e3:.0f}"
-        print_row(name, f"{inside:.1%}", f"{ratio:.1f}", offset, f"{max(misses) * 1e3:.0f}")
+        move = "{:.1f} ± {:.1f}".format(*(100 * length for length in lever_miss(recording)))
+        print_row(name, f"{inside:.1%}", f"{ratio:.1f}", offset, f"{max(misses) * 1e3:.0f}", move)
 
 
 if __name__ == "__main__":

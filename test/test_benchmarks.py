@@ -1,9 +1,12 @@
-"""A few rows of the benchmarks of sorties and aids."""
+"""A few rows of the benchmarks of accuracy, sorties and aids."""
 
 import pytest
 
+import accuracy
 import aids
+import rigs
 import sorties
+from uwb_imu_fusion.simulation import Scenario, simulate
 
 
 @pytest.mark.parametrize(
@@ -50,3 +53,16 @@ def test_a_disturbed_magnetometer_does_no_harm(shared, name, stated):
     recording = aids.with_aids(shared / "recordings", name)
     parameters = aids.true_heading(recording) if stated else {}
     assert aids.rmse(recording, parameters)[0] < 1.05 * aids.rmse(aids.bare(recording), parameters)[0]
+
+
+def test_an_imu_that_is_moved_in_software_moves_the_lever_arm():
+    miss, sigma = accuracy.lever_miss(simulate(Scenario(duration=60)))
+    assert miss < min(0.03, sigma)
+
+
+def test_a_rig_that_is_left_out_has_no_say_in_its_constants():
+    def flight(height, seed):
+        return simulate(Scenario(duration=13, rest=13, imu_rate=50, lever_arms={"0": (0, 0, height)}, seed=seed))
+
+    found = {group: tuning for group, tuning, _ in rigs.left_out({"high_1": flight(0.3, 0), "low_1": flight(-0.3, 0)})}
+    assert found["low"].arm_height == 0.1 and found["high"].arm_height == 0.0

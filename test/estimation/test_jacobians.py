@@ -133,7 +133,7 @@ def test_covariance_operations_match_dense_algebra(seed):
     root = rng.normal(size=(size, size))
     h.covariance[:size, :size] = expected = root @ root.T
     transition, turn, shear = np.eye(size), np.eye(size), np.eye(size)
-    scratch.jacobian = transition[: s.MOVING, : s.CORE] = rng.normal(size=(s.MOVING, s.CORE))
+    scratch.jacobian[:, : s.CORE] = transition[: s.MOVING, : s.CORE] = rng.normal(size=(s.MOVING, s.CORE))
     turn[s.ATTITUDE : s.ATTITUDE + 3, s.ATTITUDE : s.ATTITUDE + 3] = Rotation.from_euler("z", 0.7).as_matrix()
     shear[s.LEVER_ARM, s.HEADING] = 0.3
     kalman.transform(h, scratch)

@@ -6,9 +6,11 @@ import numpy as np
 
 from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, record_type
 from uwb_imu_fusion.estimation.core.state import MAX_ANCHORS
+from uwb_imu_fusion.estimation.core.tuning import Tuning
 from uwb_imu_fusion.settings.estimation import ANCHOR_BIAS_SHARE, MAX_TAGS, EstimatorSettings, LeverArmSettings
 
 MODEL = record_type(
+    tuning=record_type(**dict.fromkeys(Tuning._fields, "f8")),
     gravity="f8",
     accel_scale="f8",
     gyro_scale="f8",
@@ -42,6 +44,7 @@ MODEL = record_type(
 
 def fill_model(model: Record, settings: EstimatorSettings) -> None:
     imu, uwb = settings.imu, settings.uwb
+    model.tuning = tuple(Tuning())
     model.gravity, model.accel_scale, model.gyro_scale = imu.gravity, imu.accel_scale, imu.gyro_scale
     model.side = {"above": 1.0, "below": -1.0, "unknown": 0.0}[uwb.drone_side]
     model.accel_noise, model.gyro_noise = imu.accel_noise_density**2, imu.gyro_noise_density**2

@@ -20,31 +20,32 @@ from uwb_imu_fusion.estimation.core.state import (
 from uwb_imu_fusion.estimation.inertial.propagation import true_rate
 from uwb_imu_fusion.samples import Array
 
-SHORT_ARM, SHORT_ODDS = 0.055, 0.35  # m on each axis, and the odds that an arm is of that kind
 NEGLIGIBLE = 1e-3
 LEANING_SIGMA, LEANING_TILT = 0.1, 0.3  # m of the ranges' slow errors, and rad
 POSITION, ROTATION, BODY_VELOCITY = 0, 3, 6  # rows of the output's Jacobian
 
 
 @kernel
-def favour_short_arm(h: Record, arm: Array, variances: Array, scratch: Record) -> None:
+def favour_short_arm(h: Record, tag: int, model: Record, scratch: Record) -> None:
     """Give a copy of the core the mean and covariance that a prior with heavy tails would, if the arm's is zero.
 
-    Most antennas sit near the IMU, and an arm that the flight shows only weakly is mostly range error. The filter keeps
-    its wide prior, so a long arm is found as quickly.
+    Most antennas sit near the IMU and above it, and an arm that the flight shows only weakly is mostly range error. The
+    filter keeps its wide prior, so a long arm is found as quickly.
     """
-    if geo.norm(geo.vector(arm)) > 0.0:
+    tuning, variances = model.tuning, model.lever_arm_variances[tag]
+    if geo.norm(geo.vector(model.lever_arms[tag])) > 0.0:
         return
-    p, x, short = h.covariance, h.nominal.x, SHORT_ARM**2
+    p, x, short = h.covariance, h.nominal.x, tuning.short_arm**2
     rows = (
         geo.add_scaled(geo.read(p[LEVER_ARM], LEVER_ARM), geo.AXES[0], short),
         geo.add_scaled(geo.read(p[LEVER_ARM + 1], LEVER_ARM), geo.AXES[1], short),
         geo.add_scaled(geo.read(p[LEVER_ARM + 2], LEVER_ARM), geo.AXES[2], short),
     )
-    pull = geo.solve(rows, geo.read(x, LEVER_ARM))
+    away = geo.add_scaled(geo.read(x, LEVER_ARM), geo.vector(h.nominal.carried_up), -tuning.arm_height)
+    pull = geo.solve(rows, away)
     narrowing = (variances[0] + short) * (variances[1] + short) * (variances[2] + short)
     narrowing /= geo.dot(rows[0], geo.cross(rows[1], rows[2]))
-    odds = SHORT_ODDS * math.sqrt(narrowing) * math.exp(-0.5 * geo.dot(pull, geo.read(x, LEVER_ARM)))
+    odds = tuning.short_odds * math.sqrt(narrowing) * math.exp(-0.5 * geo.dot(pull, away))
     share, shift, links = odds / (1.0 + odds), scratch.gain, scratch.jacobian
     if share * kalman.trace(h, LEVER_ARM) < NEGLIGIBLE * short:
         return

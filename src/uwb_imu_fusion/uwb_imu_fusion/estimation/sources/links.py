@@ -26,7 +26,7 @@ from uwb_imu_fusion.samples import DRIFT_DISTANCE, DRIFT_TIME, DRIFT_TURN, Vecto
 OUT_OF_VIEW = 5.0  # s of silence after which a link's states may go to another
 DRIFT_PER_SCATTER = 2.0  # variance of the slow error, for each unit of the innovations' variance
 FIRST_SCATTER, MAX_SCATTER = 0.1, 0.3  # m
-SCATTER_MEMORY, OUTLIER_MEMORY, SUSPECT_MEMORY = 2.0, 3.0, 2.0  # s
+SUSPECT_MEMORY = 2.0  # s
 DETOUR = 0.5  # m; what a timed link reads longer than this is an obstacle's work, and does not fade
 BLOCKED, BLOCKAGE_MEMORY = 0.25, 0.3  # m and s
 FIRST_RANGES, RECENT_RANGES = 8, 5
@@ -181,7 +181,7 @@ def age_drift(state: Record, link: Record, model: Record) -> None:
 
 
 @kernel
-def judge(state: Record, link: Record, outcome: Outcome, residual: float, spread: float) -> None:
+def judge(state: Record, link: Record, outcome: Outcome, residual: float, spread: float, tuning: Record) -> None:
     """Learn from one range how rough its link is, and whether its anchor is wrong.
 
     `spread` is the position's standard deviation.
@@ -189,9 +189,10 @@ def judge(state: Record, link: Record, outcome: Outcome, residual: float, spread
     health, dt = state.links.anchors[link.anchor], min(link.interval, 0.2)
     status = health.status
     if outcome.innovation < MAX_SCATTER:  # a wild range says nothing about the tame ones
-        link.roughness += share(dt, SCATTER_MEMORY) * (min(outcome.innovation**2, MAX_SCATTER**2) - link.roughness)
+        square = min(outcome.innovation**2, MAX_SCATTER**2)
+        link.roughness += share(dt, tuning.scatter_memory) * (square - link.roughness)
         long = 1.0 - outcome.weight if outcome.innovation > 0.0 else 0.0
-        link.outlier_share += share(dt, OUTLIER_MEMORY) * (long - link.outlier_share)
+        link.outlier_share += share(dt, tuning.outlier_memory) * (long - link.outlier_share)
 
     blocked = 1.0 - outcome.weight if outcome.innovation > BLOCKED else 0.0
     link.blockage += share(dt, BLOCKAGE_MEMORY) * (blocked - link.blockage)

@@ -21,9 +21,6 @@ from uwb_imu_fusion.estimation.sources import links, update
 from uwb_imu_fusion.estimation.sources.update import Outcome
 from uwb_imu_fusion.samples import Array, Vector
 
-# Obstacles only ever lengthen the path, so a long range is more likely an outlier: by the first of these odds, and the
-# second times the link's recent share of long outliers.
-LONG_ODDS, LEARNT_ODDS = 0.02, 2.0
 # Few anchors cannot outweigh a blocked one. So a range that is over EXCESS m long, as the last ones were, gets more.
 BLOCKED_ODDS, EXCESS, FEW_ANCHORS = 10.0, 0.15, 5
 STATELESS_NOISE = 10.0  # ranges that share one slow error, which counts as white on a link without states
@@ -78,7 +75,7 @@ def _update(
         noise += STATELESS_NOISE * (model.drift_variance + model.anchor_bias_variance)
     odds = update.ODDS
     if model.drift_variance > 0.0 and innovation > 0.0:  # where multipath is expected
-        odds += LONG_ODDS + LEARNT_ODDS * link.outlier_share
+        odds += model.tuning.long_odds + model.tuning.learnt_odds * link.outlier_share
         if state.fixes.heard <= FEW_ANCHORS:
             odds += BLOCKED_ODDS * link.blockage**2 * min(max(innovation / EXCESS - 1.0, 0.0), 1.0)
     outcome = update.apply(h, scratch, innovation, noise, odds, believe)
@@ -96,4 +93,4 @@ def take(state: Record, link: Record, model: Record, scratch: Record) -> None:
     for k in range(state.bank.count):
         outcome, residual = _update(state.bank.members[k], state, link, believe, model, scratch)
         if k == state.bank.best:
-            links.judge(state, link, outcome, residual, spread)
+            links.judge(state, link, outcome, residual, spread, model.tuning)

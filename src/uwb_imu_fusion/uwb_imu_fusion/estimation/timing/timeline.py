@@ -167,11 +167,8 @@ def look_ahead(line: Record, motion: Record) -> bool:
         return False
     if line.ahead_step < state.next_step:
         kalman.copy_hypothesis(line.ahead, best_of(state.bank), CORE)
-        tag = state.bank.sole_tag
-        if tag >= 0:
-            output.favour_short_arm(
-                line.ahead, line.model.lever_arms[tag], line.model.lever_arm_variances[tag], line.scratch
-            )
+        if state.bank.sole_tag >= 0:
+            output.favour_short_arm(line.ahead, state.bank.sole_tag, line.model, line.scratch)
         line.ahead_step = state.next_step
     while line.ahead_step < line.step_count:
         before, step = line.steps[(line.ahead_step - 1) % CAPACITY], line.steps[line.ahead_step % CAPACITY]

@@ -3,10 +3,12 @@
 import math
 
 from uwb_imu_fusion.estimation.core import geometry as geo
+from uwb_imu_fusion.estimation.core import rows
 from uwb_imu_fusion.estimation.core.compiled import Record, copy_record, kernel
 from uwb_imu_fusion.estimation.core.state import (
     ANTENNA,
     ATTITUDE,
+    CORE,
     CORE_VECTORS,
     LEVER_ARM,
     MOVING,
@@ -22,8 +24,7 @@ def copy_hypothesis(target: Record, source: Record, size: int) -> None:
     copy_record(target.nominal, source.nominal)
     target.states = size
     for i in range(size):
-        for j in range(size):
-            target.covariance[i, j] = source.covariance[i, j]
+        rows.combine(target.covariance[i], size, (1.0,), (source.covariance[i],))
 
 
 @kernel
@@ -90,24 +91,17 @@ def multiply_covariance(h: Record, scratch: Record) -> None:
     size, p = h.states, h.covariance
     for i in range(MOVING):
         row, product = scratch.jacobian[i], scratch.product[i]
-        late = row[TIME_OFFSET]
-        for j in range(size):
-            product[j] = late * p[TIME_OFFSET, j]
+        rows.combine(product, size, (row[TIME_OFFSET],), (p[TIME_OFFSET],))
         for k in CORE_VECTORS:  # three columns at a time, which saves most of the stores
             a, b, c = geo.read(row, k)
             if a != 0.0 or b != 0.0 or c != 0.0:
-                for j in range(size):
-                    product[j] += a * p[k, j] + b * p[k + 1, j] + c * p[k + 2, j]
+                rows.combine(product, size, (1.0, a, b, c), (product, p[k], p[k + 1], p[k + 2]))
 
 
 @kernel
 def sandwich(scratch: Record, i: int, j: int) -> float:
-    """One entry of jacobian P jacobian^T, after `multiply_covariance`. Three sums run side by side."""
-    product, row = scratch.product[i], scratch.jacobian[j]
-    a, b, c = product[TIME_OFFSET] * row[TIME_OFFSET], 0.0, 0.0
-    for k in CORE_VECTORS:
-        a, b, c = a + product[k] * row[k], b + product[k + 1] * row[k + 1], c + product[k + 2] * row[k + 2]
-    return float(a + b + c)
+    """One entry of jacobian P jacobian^T, after `multiply_covariance`."""
+    return rows.dot(scratch.product[i], scratch.jacobian[j], CORE)
 
 
 @kernel
@@ -131,30 +125,24 @@ def clear_row(h: Record, scratch: Record) -> None:
 @kernel
 def project(h: Record, scratch: Record) -> float:
     """gain = P row^T; returns the variance of the predicted measurement."""
-    size = h.states
-    for j in range(size):
-        scratch.gain[j] = 0.0
+    size, gain, row = h.states, scratch.gain, scratch.row
+    for j in range(rows.padded(size)):
+        gain[j] = 0.0
     for k in range(size):
-        factor = scratch.row[k]
-        if factor != 0.0:
-            for j in range(size):
-                scratch.gain[j] += factor * h.covariance[k, j]
-    variance = 0.0
-    for j in range(size):
-        variance += scratch.row[j] * scratch.gain[j]
-    return max(variance, 0.0)
+        if row[k] != 0.0:
+            rows.combine(gain, size, (1.0, row[k]), (gain, h.covariance[k]))
+    for j in range(size, rows.padded(size)):
+        gain[j] = row[j] = 0.0
+    return max(rows.dot(row, gain, size), 0.0)
 
 
 @kernel
 def add_outer(h: Record, scratch: Record, factor: float) -> None:
     """P += factor * gain gain^T. Uses up the gain."""
-    size, gain, root, sign = h.states, scratch.gain, math.sqrt(abs(factor)), math.copysign(1.0, factor)
-    for j in range(size):
-        gain[j] *= root
+    size, gain, sign = h.states, scratch.gain, math.copysign(1.0, factor)
+    rows.combine(gain, size, (math.sqrt(abs(factor)),), (gain,))
     for i in range(size):
-        left = sign * gain[i]
-        for j in range(size):
-            h.covariance[i, j] += left * gain[j]
+        rows.combine(h.covariance[i], size, (1.0, sign * gain[i]), (h.covariance[i], gain))
 
 
 @kernel

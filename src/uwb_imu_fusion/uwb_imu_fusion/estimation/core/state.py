@@ -6,6 +6,7 @@ heading or time offset; only motion links them to it (`propagation.py`), so no u
 """
 
 from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.rows import padded
 from uwb_imu_fusion.settings.estimation import MAX_TAGS
 
 MAX_ANCHORS = 512
@@ -30,7 +31,7 @@ FIXED = 24  # further lever arms and the links' errors follow, in the order in w
 LINK_BIAS, LINK_DRIFT, LINK_STATES = 0, 1, 2  # m: a link's constant and slowly varying error
 AID_STATES = 12  # the ground and the aids take theirs in the same way
 MAX_STATES = 108
-assert FIXED + 3 * (MAX_TAGS - 1) + LINK_STATES * (MAX_LINKS - 1) + AID_STATES <= MAX_STATES
+assert FIXED + 3 * (MAX_TAGS - 1) + LINK_STATES * (MAX_LINKS - 1) + AID_STATES <= MAX_STATES == padded(MAX_STATES)
 
 
 NOMINAL = record_type(
@@ -58,7 +59,7 @@ HYPOTHESIS = record_type(
 
 # Room for intermediate results, so that kernels allocate nothing.
 SCRATCH = record_type(
-    jacobian=("f8", (MOVING, CORE)),
+    jacobian=("f8", (MOVING, padded(CORE))),  # zero beyond the core
     product=("f8", (MOVING, MAX_STATES)),
     row=("f8", MAX_STATES),  # a measurement's Jacobian
     gain=("f8", MAX_STATES),  # its covariance with the state

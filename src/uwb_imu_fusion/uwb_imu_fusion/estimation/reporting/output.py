@@ -4,7 +4,7 @@ import math
 
 from uwb_imu_fusion.estimation.checks import shadow
 from uwb_imu_fusion.estimation.core import geometry as geo
-from uwb_imu_fusion.estimation.core import kalman
+from uwb_imu_fusion.estimation.core import kalman, rows
 from uwb_imu_fusion.estimation.core.compiled import Record, kernel
 from uwb_imu_fusion.estimation.core.state import (
     ANTENNA,
@@ -36,29 +36,28 @@ def favour_short_arm(h: Record, tag: int, model: Record, scratch: Record) -> Non
     if geo.norm(geo.vector(model.lever_arms[tag])) > 0.0:
         return
     p, x, short = h.covariance, h.nominal.x, tuning.short_arm**2
-    rows = (
+    widened = (
         geo.add_scaled(geo.read(p[LEVER_ARM], LEVER_ARM), geo.AXES[0], short),
         geo.add_scaled(geo.read(p[LEVER_ARM + 1], LEVER_ARM), geo.AXES[1], short),
         geo.add_scaled(geo.read(p[LEVER_ARM + 2], LEVER_ARM), geo.AXES[2], short),
     )
     away = geo.add_scaled(geo.read(x, LEVER_ARM), geo.vector(h.nominal.carried_up), -tuning.arm_height)
-    pull = geo.solve(rows, away)
+    pull = geo.solve(widened, away)
     narrowing = (variances[0] + short) * (variances[1] + short) * (variances[2] + short)
-    narrowing /= geo.dot(rows[0], geo.cross(rows[1], rows[2]))
+    narrowing /= geo.dot(widened[0], geo.cross(widened[1], widened[2]))
     odds = tuning.short_odds * math.sqrt(narrowing) * math.exp(-0.5 * geo.dot(pull, away))
-    share, shift, links = odds / (1.0 + odds), scratch.gain, scratch.jacobian
+    share, shift, links = odds / (1.0 + odds), scratch.gain, scratch.product
     if share * kalman.trace(h, LEVER_ARM) < NEGLIGIBLE * short:
         return
-    for j in range(CORE):
-        shift[j] = -geo.dot(geo.read(p[j], LEVER_ARM), pull)
-        for axis in range(3):
-            links[axis, j] = p[j, LEVER_ARM + axis]
+    for axis in range(3):
+        rows.combine(links[axis], CORE, (1.0,), (p[LEVER_ARM + axis],))
+    rows.combine(shift, CORE, geo.scale(pull, -1.0), (links[0], links[1], links[2]))
+    inverse = geo.solve(widened, geo.AXES[0]), geo.solve(widened, geo.AXES[1]), geo.solve(widened, geo.AXES[2])
     for i in range(CORE):
-        a, b, c = geo.scale(geo.solve(rows, (links[0, i], links[1, i], links[2, i])), share)
+        a, b, c = geo.scale(geo.rotate(inverse, (links[0, i], links[1, i], links[2, i])), -share)
         spread = share * (1.0 - share) * shift[i]
         x[i] += share * shift[i]
-        for j in range(i + 1):
-            p[i, j] = p[j, i] = p[i, j] + spread * shift[j] - a * links[0, j] - b * links[1, j] - c * links[2, j]
+        rows.combine(p[i], CORE, (1.0, spread, a, b, c), (p[i], shift, links[0], links[1], links[2]))
     kalman.settle(h.nominal, share * shift[TIME_OFFSET])
 
 

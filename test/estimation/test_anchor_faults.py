@@ -9,8 +9,10 @@ import pytest
 
 from support.faults import DEFAULTS, SCENARIO, elapsed, of_anchor
 from support.flying import changed, chi_square, fly, run
+from swaps import RECOVERED, follow, moved, recovery
 from uwb_imu_fusion.estimate import UNSAFE_WARNINGS, Phase
 from uwb_imu_fusion.estimation import Estimator
+from uwb_imu_fusion.recordings import load_recording
 from uwb_imu_fusion.simulation import simulate
 
 
@@ -78,6 +80,36 @@ def test_a_swap_is_named_among_few_anchors_and_among_those_in_view_of_many(names
     assert "'0', '3' are swapped" in estimator.estimate().warnings["swapped_anchors"]
     estimator.reset()
     assert "swapped_anchors" not in estimator.estimate().warnings
+
+
+@pytest.fixture(scope="module")
+def biased(shared):
+    """A real flight whose ranges all read 0.3 m short, and its run with the right anchors."""
+    recording = load_recording(shared / "recordings/scored/aer1513_circle_xy")
+    return recording, follow(recording, recording.anchors)
+
+
+@pytest.mark.parametrize("pair", [("1", "2"), ("1", "5"), ("3", "4")])
+def test_a_swap_is_mended_in_spite_of_a_common_bias_and_the_accuracy_returns(biased, pair):
+    recording, clean = biased
+    flown = follow(recording, swapped(recording, *pair).anchors)
+    announced, ratio = recovery(flown, clean, flown.mended, pair)
+    assert announced < 15 and ratio < RECOVERED
+    assert (flown.wrong & ~flown.warned).mean() < 0.02
+
+
+@pytest.mark.parametrize("name", ["1", "5"])
+def test_a_moved_anchor_is_left_out_and_the_accuracy_returns(biased, name):
+    recording, clean = biased
+    flown = follow(recording, moved(recording.anchors)[name,])
+    announced, ratio = recovery(flown, clean, flown.left_out, [name])
+    assert announced < 20 and ratio < RECOVERED and not any(flown.mended)
+
+
+def test_no_moved_anchor_among_five_is_mended_as_a_swap(shared):
+    recording = load_recording(shared / "recordings/scored/isas_walk1")
+    for anchors in moved(recording.anchors).values():
+        assert not any(follow(recording, anchors).mended)
 
 
 def test_an_obstacle_that_imitates_a_swap_is_not_taken_for_one():

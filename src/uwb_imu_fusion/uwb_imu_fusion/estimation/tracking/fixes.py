@@ -21,7 +21,7 @@ from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, outline, record_type
 from uwb_imu_fusion.estimation.core.state import ANTENNA, RANGE_BIAS, best_of
-from uwb_imu_fusion.estimation.sources import height
+from uwb_imu_fusion.estimation.sources import height, links
 from uwb_imu_fusion.estimation.tracking import side, startup
 from uwb_imu_fusion.samples import Vector
 
@@ -171,11 +171,17 @@ def take_vote(state: Record, now: float, model: Record, spheres: Record) -> None
     cross_check.tick(state.check, position, cost < 0.5 * spheres.count, upright, state.run.offset + oldest / 2)
     fixes.misfitting = not spheres.groups and spheres.count >= EXCESS_ANCHORS and cost > POOR * spheres.count
     _weigh_arrivals(state, spheres, position, cost, filter_cost, oldest, model)
+    stray = state.swaps.stray
     if not (spheres.groups and fixes.proven and remoteness(spheres, antenna)):  # any fix inside would cost less
         swaps.weigh(state.swaps, spheres, position, cost)
     if swaps.mend(state.swaps):
         startup.begin_again(state, model)
         return
+    if state.swaps.stray >= 0 and not spheres.groups:
+        if state.swaps.stray != stray:  # it has drawn the filter its way, and the blame onto others
+            links.judge_afresh(state, position, False, model)
+        status = state.links.anchors[state.swaps.stray].status
+        status.disagreement, status.suspect = links.SUSPECTED, True
     outvoted = (
         not fixes.remote and _is_supported(spheres, cost, False) and filter_cost > cost + OUTVOTED * spheres.count
     )
@@ -242,6 +248,8 @@ def find_position(state: Record, now: float, step: Record, model: Record, sphere
             position, height_sigma = low, FLOOR_SIGMA
     if jump or state.side.coplanar:
         side.review(state, spheres, normal, position, jump, model)
+    if jump and not (state.swaps.age or spheres.groups):  # the votes begin only a second later
+        swaps.weigh(state.swaps, spheres, position, cost)
     if jump:
         fixes.proven = fixes.remote = False
         startup.start_at(state, position, sigma, height_sigma, not lost, step, model)

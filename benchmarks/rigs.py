@@ -17,7 +17,7 @@ from uwb_imu_fusion.estimation.core.tuning import Tuning
 
 # The search starts from the first of each: no favoured arm, and round numbers.
 CHOICES = {
-    "short_odds": (0.0, 0.5, 2.5, 10.0),
+    "short_odds": (0.0, 0.5, 4.0, 20.0),
     "arm_height": (0.0, 0.05, 0.1),
     "learnt_odds": (1.0, 2.0, 3.5, 6.0),
     "scatter_memory": (2.0, 0.7, 5.0),

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from uwb_imu_fusion.cli.options import with_topics
+from uwb_imu_fusion.cli.prepare import load_filter
 from uwb_imu_fusion.cli.progress import progress_bar
 from uwb_imu_fusion.errors import InputError
 
@@ -41,11 +42,12 @@ def run_offline(
             path, anchors_file, configured_anchors=configured, settings=settings, progress=progress
         )
     out_dir.mkdir(parents=True, exist_ok=True)  # a bad path should fail before the long part
+    load_filter()
     if check_anchors:
         recording = _with_mended_anchors(recording, settings, anchors_file or _anchors_file(path, settings), out_dir)
     settings = replace(settings, anchors=anchor_settings(recording.anchors))
 
-    from uwb_imu_fusion import offline  # loads the kernels, which a mistake above need not wait for
+    from uwb_imu_fusion import offline
     from uwb_imu_fusion.results.files import REPORT, write_results
     from uwb_imu_fusion.results.terminal import calibration_lines, flight_lines
 

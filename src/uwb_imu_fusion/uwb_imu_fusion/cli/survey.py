@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from uwb_imu_fusion.cli.options import PATH, config_option, out_option, topic_options, with_topics
+from uwb_imu_fusion.cli.prepare import load_filter
 from uwb_imu_fusion.cli.progress import progress_bar
 from uwb_imu_fusion.errors import InputError
 
@@ -58,6 +59,7 @@ def command(
     if path:
         with progress_bar("Reading") as progress:
             recording = files.load_walk(path, measured.names, settings, progress)
+        load_filter()
         with progress_bar("Surveying") as progress:
             found, warnings = survey(recording, settings, measured, frame, progress=progress), recording.warnings
     else:

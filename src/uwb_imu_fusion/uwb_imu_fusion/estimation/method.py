@@ -4,7 +4,7 @@
 """
 
 from uwb_imu_fusion.estimation.checks import cross_check
-from uwb_imu_fusion.estimation.core.compiled import Record, outline
+from uwb_imu_fusion.estimation.core.compiled import Record, kernel
 from uwb_imu_fusion.estimation.core.reading import HEIGHT, MAGNETIC, PRESSURE, RANGE
 from uwb_imu_fusion.estimation.core.run import Reset, keep_time
 from uwb_imu_fusion.estimation.core.state import best_of
@@ -24,7 +24,7 @@ from uwb_imu_fusion.estimation.sources import (
 from uwb_imu_fusion.estimation.tracking import fixes, heading, leaning, startup
 
 
-@outline
+@kernel
 def take_imu_step(state: Record, before: Record, step: Record, model: Record, scratch: Record, spheres: Record) -> None:
     """Carry every heading hypothesis from the step `before` to `step`."""
     keep_time(state.run, step)
@@ -68,7 +68,7 @@ def take_imu_step(state: Record, before: Record, step: Record, model: Record, sc
     startup.mark_position(state)
 
 
-@outline
+@kernel
 def take_reading(state: Record, reading: Record, step: Record, model: Record, scratch: Record, spheres: Record) -> None:
     """Apply a reading to a filter that stands at `step`, the first IMU step after the reading was taken."""
     if reading.kind >= RANGE:

@@ -38,7 +38,7 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "_
 KERNELS: list[Callable[..., Any]] = []  # all that have been declared
 
 # Marks of a file that matters to the compiled code.
-_COMPILED = (b"@kernel", b"@outline", b"@entry_point", b"record_type(", b"np.dtype(\n", b"JITCodeLibrary")
+_COMPILED = (b"@kernel", b"@entry_point", b"record_type(", b"np.dtype(\n", b"JITCodeLibrary")
 
 
 @functools.cache
@@ -57,9 +57,6 @@ def kernel(function: F) -> F:
         vars(function).update(_numba_type_=numba.typeof(compiled), compiled=compiled)  # the type holds it only weakly
     KERNELS.append(function)
     return function
-
-
-outline = kernel
 
 
 def entry_point(function: F) -> F:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 class Tuning(NamedTuple):
     # Most antennas sit near the IMU, and above it. See `output.favour_short_arm`.
     short_arm: float = 0.05  # m on each axis
-    short_odds: float = 2.5  # that an arm is of that kind
+    short_odds: float = 4.0  # that an arm is of that kind
     arm_height: float = 0.05  # m
     # Obstacles only ever lengthen the path, so a long range is more likely an outlier: by the first of these odds, and
     # the second times the link's recent share of long outliers.

@@ -11,7 +11,7 @@ from uwb_imu_fusion.estimation import method
 from uwb_imu_fusion.estimation.checks.multilateration import SPHERES
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import Record, copy_record, kernel, outline, record_type
+from uwb_imu_fusion.estimation.core.compiled import Record, copy_record, kernel, record_type
 from uwb_imu_fusion.estimation.core.model import MODEL
 from uwb_imu_fusion.estimation.core.reading import RANGE, READING
 from uwb_imu_fusion.estimation.core.run import Reset
@@ -74,7 +74,7 @@ def forget_past(line: Record) -> None:
     line.first_reading, line.checkpoint_stamp, line.ahead_step = line.state.next_reading, -math.inf, 0
 
 
-@outline
+@kernel
 def restart(line: Record, cause: Reset) -> None:
     """Drop all that is queued, and start again from the priors."""
     state = line.state
@@ -121,7 +121,7 @@ def queue(line: Record, stamp: float, kind: int, tag: int, anchor: int, other: i
     return True
 
 
-@outline
+@kernel
 def _advance(line: Record, stamp: float, oldest_step: int) -> None:
     """Take IMU steps up to the first at or after `stamp`, and at least up to number `oldest_step`."""
     state = line.state
@@ -131,7 +131,7 @@ def _advance(line: Record, stamp: float, oldest_step: int) -> None:
         state.next_step += 1
 
 
-@outline
+@kernel
 def catch_up(line: Record) -> None:
     """Apply every reading whose moment the IMU has reached."""
     state, model, now = line.state, line.model, newest_step(line).stamp

@@ -19,7 +19,7 @@ from uwb_imu_fusion.estimation.checks.multilateration import (
 )
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, outline, record_type
+from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
 from uwb_imu_fusion.estimation.core.state import ANTENNA, RANGE_BIAS, best_of
 from uwb_imu_fusion.estimation.sources import height, links
 from uwb_imu_fusion.estimation.tracking import side, startup
@@ -209,7 +209,7 @@ def _finds_excess(state: Record, spheres: Record, cost: float, hint: Vector, mod
     return found
 
 
-@outline
+@kernel
 def find_position(state: Record, now: float, step: Record, model: Record, spheres: Record) -> None:
     """Start, or jump to a fresh fix, if the filter is lost, outvoted, or on the wrong side of coplanar anchors."""
     fixes, lost, outside = state.fixes, is_lost(state), state.space.outside > 0

@@ -11,6 +11,7 @@ from uwb_imu_fusion.samples import Vector
 STRAINED_ARM, STRAINED_SIGMAS = 0.85, 5.0  # m and sigmas from its prior, beyond which an arm has absorbed some fault
 SETTLED_ARM, WANDERED_ARM = 0.12, 0.3  # m: the sigma of an arm that has been found, and how far it may move after
 WRONG_SCALE, WRONG_SIGMAS = 0.025, 4.5  # of the gyro
+GROSS_SCALE = 0.25  # a scale that is further off is learnt too slowly, and the lever arm takes up the rest
 OFFSET_MEMORY, RUNNING, RUNNING_OFFSET = 2.0, 0.13, 0.04  # s, m and s
 TURNING, KNOWN_OFFSET = 0.3, 0.01  # rad/s and s; with less turn or a vaguer offset, scale and drift show only by chance
 STRAIN_CURE = "check the gyro's scale and that the radio does not smooth its ranges, or state an arm that is so long"
@@ -90,7 +91,7 @@ def offset_runs(state: Record, dt: float) -> bool:
 def review(state: Record, model: Record) -> bool:
     """Learn it anew if the gyro's scale strains its prior, or a settled lever arm wanders.
 
-    Returns whether the lever arm has absorbed some fault.
+    Returns whether the lever arm has absorbed some fault, or is about to.
     """
     state.strain.strained = _has_strained_arm(state, model)
     _free_clock_drift(state, model)
@@ -103,4 +104,5 @@ def review(state: Record, model: Record) -> bool:
     if not own.settled:
         own.settled = state.run.started and kalman.trace(best_of(state.bank), LEVER_ARM) < SETTLED_ARM**2
         geo.write(own.arm, 0, geo.read(best_of(state.bank).nominal.x, LEVER_ARM))
-    return bool(wandered or own.strained)
+    a, b, c = geo.read(x, GYRO_SCALE)
+    return bool(wandered or own.strained or max(abs(a), abs(b), abs(c)) > GROSS_SCALE)

@@ -11,7 +11,9 @@ from uwb_imu_fusion.observability.layout import dilution, lines_of_sight
 from uwb_imu_fusion.observability.links import LinkLog
 from uwb_imu_fusion.offline import fuse
 from uwb_imu_fusion.report.coverage import coverage_page, coverage_text
+from uwb_imu_fusion.results import write_results
 from uwb_imu_fusion.samples import DifferenceTable, Range, RangeTable, TimeDifference
+from uwb_imu_fusion.settings import Settings
 from uwb_imu_fusion.simulation import Scenario, simulate
 
 TDOA = Scenario(duration=25, imu_rate=100, range_rate=0, difference_rate=50)
@@ -65,6 +67,23 @@ def test_a_radio_that_changes_to_ranges_is_followed():
         log.close(stamp)
         shares.append(log.difference_share)
     assert shares == [1.0, 0.5, 0.0]
+
+
+def test_a_lively_flight_shows_everything_and_its_results_say_what_was_proved_for_ranges(tmp_path):
+    log = fuse(simulate(TDOA))
+    last = log.assessments[-1]
+    assert (last.difference_share, last.healthy) == (1.0, True) and all(last.observable.values())
+    assert all("derived for ranges only" in condition.description for condition in last.conditions.values())
+    write_results(tmp_path, log, Settings())
+    page = (tmp_path / "report.html").read_text()
+    assert "s, of time differences." in page and "Common range bias" not in page
+
+
+def test_outside_the_hull_differences_fail_where_ranges_do_not():
+    outside = replace(TDOA, flight="hover", duration=8, centre=(16.0, 0.0, 1.5))
+    last = fuse(simulate(outside)).assessments[-1]
+    assert not last.observable["position"] and "outside their hull" in last.advice
+    assert fuse(simulate(replace(outside, range_rate=50))).assessments[-1].observable["position"]
 
 
 @pytest.mark.parametrize("first", [[0] * 7, range(7)], ids=["star", "chain"])

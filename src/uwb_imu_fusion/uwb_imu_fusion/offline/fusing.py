@@ -50,6 +50,7 @@ def fuse(
         judge.add(motions, estimate)
         if observe:
             observer.add_imu(imu)
+            observer.add_radio(chunk.ranges, chunk.differences)
             observer.add_estimate(estimate)
             rows_since, chunks_since = rows_since + len(imu), chunks_since + 1
             if rows_since * ASSESSMENTS >= len(recording.imu) or chunks_since * CHUNK >= MAX_PAUSE:

@@ -41,7 +41,7 @@ class _Program(_Unoptimised):
 
         for library in self._linking_libraries:
             visit(library)
-        self._linking_libraries = list(reversed(order))
+        self._linking_libraries: list[Any] = list(reversed(order))
         self._own = {function.name for function in self._final_module.functions if not function.is_declaration}
         super().finalize()
 

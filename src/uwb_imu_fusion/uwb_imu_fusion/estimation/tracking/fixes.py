@@ -130,7 +130,7 @@ def _weigh_arrivals(
     fixes.proven = fixes.proven or (state.run.started and enough and filter_cost < HEALTHY * spheres.count)
     fixes.remote = timed and fixes.proven and remoteness(spheres, fix) > remoteness(spheres, antenna) + FURTHER
     fixes.backed = timed and (fixes.remote or filter_cost < cost + DOUBTED * spheres.count)
-    state.check.stale = timed * age / 2
+    state.check.stale = (state.arrivals.count > 0) * age / 2  # ranges that are mixed with differences are few, and old
     scatter = max(fixes.scatter, AGREEMENT**2 * min(cost / (fixes.heard - 3), 1.0)) if enough else fixes.scatter
     for axis in range(3):
         diluted = min(dilution(spheres, geo.vector(state.shadow.x), geo.AXES[axis]), 100.0) if timed else 0.0

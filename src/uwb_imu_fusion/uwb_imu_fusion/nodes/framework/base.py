@@ -76,7 +76,8 @@ class BaseNode(Node):  # type: ignore[misc]
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
         """A timer that keeps running while simulated time stands still."""
-        self.create_timer(period, callback, clock=self._steady_clock)
+        # Kilted takes any parameter of a callback, even an optional one, for a wish to be told about the timer.
+        self.create_timer(period, lambda: callback(), clock=self._steady_clock)
 
     def clock_problems(self) -> dict[str, str]:
         """Simulated time that has never come, or stands still."""

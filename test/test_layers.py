@@ -32,9 +32,12 @@ MODULES = {
 }
 
 
-def imported(module):
+def imported(module, annotations=True):
     """The dotted name of everything that a module imports, in functions too."""
-    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+    tree = ast.parse(MODULES[module].read_text(encoding="utf-8"))
+    if not annotations:
+        tree.body = [each for each in tree.body if getattr(getattr(each, "test", None), "id", "") != "TYPE_CHECKING"]
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -42,8 +45,9 @@ def imported(module):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def own_imports(module):
-    names = (name.removeprefix(f"{ROOT.name}.") for name in imported(module) if name.startswith(f"{ROOT.name}."))
+def own_imports(module, annotations=True):
+    names = imported(module, annotations)
+    names = (name.removeprefix(f"{ROOT.name}.") for name in names if name.startswith(f"{ROOT.name}."))
     return {name if name in MODULES else name.rpartition(".")[0] for name in names} - {""}
 
 
@@ -63,7 +67,9 @@ def test_each_part_imports_only_from_lower_layers():
 
 
 def test_no_modules_import_each_other():
-    order = graphlib.TopologicalSorter({module: own_imports(module) for module in MODULES}).static_order()
+    """A part of the filter names the whole filter's record, which holds its own, but only in annotations."""
+    imports = {module: own_imports(module, part_of(module) != "estimation") for module in MODULES}
+    order = graphlib.TopologicalSorter(imports).static_order()
     assert set(order) == set(MODULES)
 
 

@@ -7,10 +7,10 @@ from scipy.spatial.transform import Rotation
 from uwb_imu_fusion.estimate import MOTION
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core import state as s
-from uwb_imu_fusion.estimation.core.model import MODEL
-from uwb_imu_fusion.estimation.filter import FILTER
+from uwb_imu_fusion.estimation.core.model import Model
+from uwb_imu_fusion.estimation.filter import Filter
 from uwb_imu_fusion.estimation.inertial import propagation
-from uwb_imu_fusion.estimation.inertial.imu_signal import IMU_STEP
+from uwb_imu_fusion.estimation.inertial.imu_signal import ImuStep
 from uwb_imu_fusion.estimation.reporting import output
 from uwb_imu_fusion.estimation.sources import differences, ranging
 
@@ -25,7 +25,7 @@ def new(dtype):
 
 def generic_hypothesis(seed):
     rng = np.random.default_rng(seed)
-    h = new(s.HYPOTHESIS)
+    h = new(s.Hypothesis.dtype)
     h.states = SECOND_ARM + 3
     h.nominal.x[: h.states] = rng.normal(0, 0.5, h.states)
     h.nominal.x[s.ATTITUDE : s.ATTITUDE + 3] = 0
@@ -54,12 +54,12 @@ def turn_between(a, b):
 def test_transition(seed):
     rng, dt = np.random.default_rng(seed + 10), 0.0005
     accel, gyro, jerk, spin_up = rng.normal(0, [[5], [1], [5], [2]], (4, 3))
-    model, jacobian = new(MODEL), np.zeros((s.MOVING, s.CORE))
+    model, jacobian = new(Model.dtype), np.zeros((s.MOVING, s.CORE))
     model.gravity = 9.8
 
     def advance(index, amount):
         """A larger time offset means that the same moment is read from later samples."""
-        h, before, step = perturbed(seed, index, amount), new(IMU_STEP), new(IMU_STEP)
+        h, before, step = perturbed(seed, index, amount), new(ImuStep.dtype), new(ImuStep.dtype)
         shift = amount * (index == s.TIME_OFFSET)
         before.accel, before.gyro = accel + jerk * shift, gyro + spin_up * shift
         step.accel, step.gyro = before.accel + jerk * dt, before.gyro + spin_up * dt
@@ -94,7 +94,7 @@ def test_range(seed, lever_index, ahead):
 
 @pytest.mark.parametrize("lever_index", [s.LEVER_ARM, SECOND_ARM])
 def test_time_difference(seed, lever_index):
-    scratch, count = new(s.SCRATCH), SECOND_ARM + 3
+    scratch, count = new(s.Scratch.dtype), SECOND_ARM + 3
     scratch.row = scratch.gain = 7.0  # left by the reading before
 
     def difference(index, amount):
@@ -108,13 +108,13 @@ def test_time_difference(seed, lever_index):
 
 
 def test_output(seed):
-    step = new(IMU_STEP)
+    step = new(ImuStep.dtype)
     step.dt = 0.01
 
     def motion(index, amount):
         h, result = perturbed(seed, index, amount), new(MOTION)
         kalman.settle(h.nominal, amount * (index == s.TIME_OFFSET))
-        output.write_motion(h, new(FILTER), step, new(s.SCRATCH), result)
+        output.write_motion(h, new(Filter.dtype), step, new(s.Scratch.dtype), result)
         return result
 
     columns = []
@@ -128,7 +128,7 @@ def test_output(seed):
 
 
 def test_covariance_operations_match_dense_algebra(seed):
-    rng, h, scratch = np.random.default_rng(seed), generic_hypothesis(seed), new(s.SCRATCH)
+    rng, h, scratch = np.random.default_rng(seed), generic_hypothesis(seed), new(s.Scratch.dtype)
     size = h.states
     root = rng.normal(size=(size, size))
     h.covariance[:size, :size] = expected = root @ root.T

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from uwb_imu_fusion.errors import InputError
 from uwb_imu_fusion.estimate import MOTION, Estimate, MagneticField
-from uwb_imu_fusion.estimation.core.compiled import without_attributes
 from uwb_imu_fusion.estimation.core.model import fill_model
 from uwb_imu_fusion.estimation.core.reading import NO_ANCHOR
+from uwb_imu_fusion.estimation.core.records import without_attributes
 from uwb_imu_fusion.estimation.core.state import MAX_ANCHORS
 from uwb_imu_fusion.estimation.reporting import site_field
 from uwb_imu_fusion.estimation.reporting.status import Names, read_estimate
@@ -39,7 +39,7 @@ MAX_STRANGERS = 64  # unknown anchors that are counted by name
 _MOTION_RECORD = np.dtype((np.record, MOTION))
 X_AXIS = (1.0, 0.0, 0.0)
 
-_PLAIN_ENGINE = without_attributes(intake.ENGINE)
+_PLAIN_ENGINE = without_attributes(intake.Engine.dtype)
 _NO_IMU, _NO_RANGES, _NO_AIDS = np.zeros((0, 7)), np.zeros((0, 5)), np.zeros((0, 4))
 
 
@@ -58,7 +58,7 @@ class Estimator:
         self._forward, self._trials = forward, Trials()
         self._magnetic, self._anchors = settings.magnetic, dict[str, Vector]()
         self._stored_field: MagneticField | None = None
-        self._engines = np.zeros(1, intake.ENGINE)
+        self._engines = np.zeros(1, intake.Engine.dtype)
         self._plain_engine = self._engines.view(_PLAIN_ENGINE)[0]
         self._imu_row = np.zeros((1, 7))
         self._motions = np.zeros(1, _MOTION_RECORD)
@@ -72,7 +72,7 @@ class Estimator:
             self.add_anchor(anchor, position)
         self.reset()
         self.estimate()
-        spare = np.zeros(1, intake.ENGINE)  # so that no later call compiles
+        spare = np.zeros(1, intake.Engine.dtype)  # so that no later call compiles
         intake.add_range(spare, 0.0, 0, 0, NO_ANCHOR, 0.0)
         intake.add_aid(spare, 0.0, 0, 0.0, 0.0, 0.0)
         self._state_heading(settings.initial_heading.yaw, settings.initial_heading.sigma, forward)

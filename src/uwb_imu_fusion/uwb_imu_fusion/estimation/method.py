@@ -4,11 +4,15 @@
 """
 
 from uwb_imu_fusion.estimation.checks import cross_check
-from uwb_imu_fusion.estimation.core.compiled import Record, kernel
-from uwb_imu_fusion.estimation.core.reading import HEIGHT, MAGNETIC, PRESSURE, RANGE
+from uwb_imu_fusion.estimation.checks.multilateration import Spheres
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
+from uwb_imu_fusion.estimation.core.reading import HEIGHT, MAGNETIC, PRESSURE, RANGE, Reading
 from uwb_imu_fusion.estimation.core.run import Reset, keep_time
-from uwb_imu_fusion.estimation.core.state import best_of
+from uwb_imu_fusion.estimation.core.state import Scratch, best_of
+from uwb_imu_fusion.estimation.filter import Filter
 from uwb_imu_fusion.estimation.inertial import propagation
+from uwb_imu_fusion.estimation.inertial.imu_signal import ImuStep
 from uwb_imu_fusion.estimation.sources import (
     aid,
     differences,
@@ -25,7 +29,9 @@ from uwb_imu_fusion.estimation.tracking import fixes, heading, leaning, startup
 
 
 @kernel
-def take_imu_step(state: Record, before: Record, step: Record, model: Record, scratch: Record, spheres: Record) -> None:
+def take_imu_step(
+    state: Filter, before: ImuStep, step: ImuStep, model: Model, scratch: Scratch, spheres: Spheres
+) -> None:
     """Carry every heading hypothesis from the step `before` to `step`."""
     keep_time(state.run, step)
 
@@ -69,7 +75,9 @@ def take_imu_step(state: Record, before: Record, step: Record, model: Record, sc
 
 
 @kernel
-def take_reading(state: Record, reading: Record, step: Record, model: Record, scratch: Record, spheres: Record) -> None:
+def take_reading(
+    state: Filter, reading: Reading, step: ImuStep, model: Model, scratch: Scratch, spheres: Spheres
+) -> None:
     """Apply a reading to a filter that stands at `step`, the first IMU step after the reading was taken."""
     if reading.kind >= RANGE:
         link = links.hear(state, reading, model) if reading.kind == RANGE else differences.hear(state, reading, model)

@@ -88,7 +88,7 @@ def _distances(scenario: Scenario, antenna: Array, anchor: Indices) -> Array:
 
 
 def _biases(scenario: Scenario) -> Array:
-    return scenario.range_bias + np.array([scenario.anchor_biases.get(name, 0.0) for name in scenario.anchors])
+    return np.array([scenario.range_bias + scenario.anchor_biases.get(name, 0.0) for name in scenario.anchors])
 
 
 def _outliers(scenario: Scenario, count: int, random: np.random.Generator) -> Array:

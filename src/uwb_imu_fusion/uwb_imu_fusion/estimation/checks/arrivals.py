@@ -4,9 +4,16 @@ The differences are the edges of a graph. Within each connected group of anchors
 common length. An obstacle or a wrong position spoils all the differences of an anchor, but only one of these lengths.
 """
 
+from collections.abc import Sequence
+from typing import Annotated
+
+from uwb_imu_fusion.estimation.checks.multilateration import Spheres
 from uwb_imu_fusion.estimation.core import geometry as geo
-from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
+from uwb_imu_fusion.estimation.core.records import Integers, Record
 from uwb_imu_fusion.estimation.core.state import MAX_LINKS
+from uwb_imu_fusion.samples import Array
 
 KEPT = 64
 MEASURED, RESIDUAL = 0, 1  # a difference as it was read, and less what the filter predicted
@@ -15,33 +22,33 @@ FRESH = 0.5  # s; older ones say nothing of an anchor's present error
 MAX_SCATTER = 0.22  # m; a larger miss is one anchor's trouble, and says nothing of the site
 LOOSE = 1e-6  # ties each group's common length to zero
 
-DIFFERENCE = record_type(
-    stamp="f8",  # UWB clock
-    tag="i8",
-    anchors=("i8", 2),  # a and b
-    links=("i8", 2),
-    values=("f8", 2),
-    spheres=("i8", 2),  # where `gather` has put its anchors
-)
 
-ARRIVALS = record_type(
-    count="i8",  # number n is at n % KEPT
-    outliers="i8",
-    repeats="i8",
-    misfit="f8",  # the filter's, in outliers' worth of anchors
-    scatter="f8",  # m^2: how far the anchors' lengths usually miss the filter
-    recent=(DIFFERENCE, KEPT),
-)
+class Arrival(Record):
+    stamp: float  # UWB clock
+    tag: int
+    anchors: Annotated[Integers, 2]  # a and b
+    links: Annotated[Integers, 2]
+    values: Annotated[Array, 2]
+    spheres: Annotated[Integers, 2]  # where `gather` has put its anchors
+
+
+class Arrivals(Record):
+    count: int  # number n is at n % KEPT
+    outliers: int
+    repeats: int
+    misfit: float  # the filter's, in outliers' worth of anchors
+    scatter: float  # m^2: how far the anchors' lengths usually miss the filter
+    recent: Annotated[Sequence[Arrival], KEPT]
 
 
 @kernel
-def before(arrivals: Record, back: int) -> Record:
+def before(arrivals: Arrivals, back: int) -> Arrival:
     """The newest difference, or the one so many before it."""
     return arrivals.recent[(arrivals.count - 1 - back) % KEPT]
 
 
 @kernel
-def _sphere_of(spheres: Record, first: int, anchor: int, model: Record) -> int:
+def _sphere_of(spheres: Spheres, first: int, anchor: int, model: Model) -> int:
     """A new one is a group by itself."""
     for i in range(first, spheres.count):
         if spheres.anchors[i] == anchor:
@@ -54,7 +61,7 @@ def _sphere_of(spheres: Record, first: int, anchor: int, model: Record) -> int:
 
 
 @kernel
-def _join(spheres: Record, a: int, b: int) -> None:
+def _join(spheres: Spheres, a: int, b: int) -> None:
     """Make two groups one, and close the gap in their numbers."""
     if a != b:
         spheres.groups -= 1
@@ -64,7 +71,7 @@ def _join(spheres: Record, a: int, b: int) -> None:
 
 
 @kernel
-def _solve(spheres: Record, first: int) -> None:
+def _solve(spheres: Spheres, first: int) -> None:
     """equations radii = errors, by elimination."""
     matrix, right, end = spheres.equations, spheres.errors, spheres.count
     for i in range(first, end):
@@ -80,7 +87,7 @@ def _solve(spheres: Record, first: int) -> None:
 
 
 @kernel
-def gather(arrivals: Record, now: float, max_age: float, value: int, model: Record, spheres: Record) -> float:
+def gather(arrivals: Arrivals, now: float, max_age: float, value: int, model: Model, spheres: Spheres) -> float:
     """Add a sphere for each anchor of the differences that are young enough; returns the oldest one's age."""
     first, used, oldest = spheres.count, 0, 0.0
     while used < min(arrivals.count, KEPT) and spheres.count <= MAX_LINKS - 2:

@@ -7,13 +7,14 @@ both accelerations are correlated at many lags, in both senses of rotation, and 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from uwb_imu_fusion.estimation.core import geometry as geo
-from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
-from uwb_imu_fusion.estimation.inertial.imu_signal import share
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.records import Record
+from uwb_imu_fusion.estimation.inertial.imu_signal import ImuStep, share
 from uwb_imu_fusion.samples import Array, Vector
 
 TICK = 0.2  # s
@@ -31,28 +32,28 @@ MIN_LAG = 0.3  # s; less is the filter's own business
 IMU, RANGES = 0, 1
 HORIZONTAL, VERTICAL = 0, 1
 
-CROSS_CHECK = record_type(
-    orientation=("f8", 4),  # from the IMU alone; the heading is arbitrary
-    velocity=("f8", 3),  # likewise; only its changes count
-    ticked_velocity=("f8", 3),
-    elapsed="f8",
-    position=("f8", 3),  # the newest fix
-    fixes="i8",  # ticks in a row that had one
-    heights="i8",  # and that had a height
-    ticks="i8",
-    offset="f8",  # s that the ranges have been shifted by, on average
-    stale="f8",  # s by which fixes from time differences are older than their tick
-    velocities=("f8", (2, RING, 3)),  # from each source, the mean over a tick
-    trends=("f8", (2, 3)),
-    accelerations=("f8", (2, RING, 3)),
-    evidence=("f8", 2),  # s of horizontal and of vertical motion
-    powers=("f8", (2, 2)),  # for each direction, of each source
-    products=("f8", (2 * LAGS + 1, 5)),  # for each lag: xx, xy, yx, yy and zz
-)
+
+class CrossCheck(Record):
+    orientation: Annotated[Array, 4]  # from the IMU alone; the heading is arbitrary
+    velocity: Annotated[Array, 3]  # likewise; only its changes count
+    ticked_velocity: Annotated[Array, 3]
+    elapsed: float
+    position: Annotated[Array, 3]  # the newest fix
+    fixes: int  # ticks in a row that had one
+    heights: int  # and that had a height
+    ticks: int
+    offset: float  # s that the ranges have been shifted by, on average
+    stale: float  # s by which fixes from time differences are older than their tick
+    velocities: Annotated[Array, 2, RING, 3]  # from each source, the mean over a tick
+    trends: Annotated[Array, 2, 3]
+    accelerations: Annotated[Array, 2, RING, 3]
+    evidence: Annotated[Array, 2]  # s of horizontal and of vertical motion
+    powers: Annotated[Array, 2, 2]  # for each direction, of each source
+    products: Annotated[Array, 2 * LAGS + 1, 5]  # for each lag: xx, xy, yx, yy and zz
 
 
 @kernel
-def follow_imu(check: Record, step: Record) -> bool:
+def follow_imu(check: CrossCheck, step: ImuStep) -> bool:
     """Integrate one step; returns whether a tick is due."""
     up = geo.vector(step.mean_accel)
     if step.age < 1.0:
@@ -79,7 +80,7 @@ def _acceleration(velocities: Array, tick: int) -> Vector:
 
 
 @kernel
-def tick(check: Record, position: Vector, found: bool, upright: bool, offset: float) -> None:
+def tick(check: CrossCheck, position: Vector, found: bool, upright: bool, offset: float) -> None:
     """Take a position from the ranges alone, if one was `found`; `upright` if its height means something.
 
     `offset` is how late it is stamped.
@@ -108,7 +109,7 @@ def tick(check: Record, position: Vector, found: bool, upright: bool, offset: fl
 
 
 @kernel
-def _correlate(check: Record, now: int, direction: int, first: int, end: int) -> None:
+def _correlate(check: CrossCheck, now: int, direction: int, first: int, end: int) -> None:
     """Add the newest accelerations along the axes from `first` to `end`, if the IMU felt any."""
     a, keep = check.accelerations, 1.0 - TICK / MEMORY
     felt = seen = 0.0
@@ -128,7 +129,7 @@ def _correlate(check: Record, now: int, direction: int, first: int, end: int) ->
 
 
 @kernel
-def forget(check: Record) -> None:
+def forget(check: CrossCheck) -> None:
     for direction in (HORIZONTAL, VERTICAL):
         check.evidence[direction] = check.powers[direction, IMU] = check.powers[direction, RANGES] = 0.0
     for lag in range(2 * LAGS + 1):
@@ -141,7 +142,7 @@ class Finding(NamedTuple):
     lag: float  # s by which the IMU is later than the filter assumes
 
 
-def finding(check: Record) -> Finding | None:
+def finding(check: CrossCheck) -> Finding | None:
     """What explains the two sensors clearly better than the filter's own assumptions, if anything does."""
     level_doubt, upright_doubt = (CHANCE / (seconds + 1e-9) for seconds in check["evidence"].tolist())
     level_power, upright_power = (math.sqrt(felt * seen) + 1e-9 for felt, seen in check["powers"].tolist())

@@ -4,11 +4,13 @@ Time differences give a *group* of spheres whose radii are known only up to one 
 """
 
 import math
+from typing import Annotated
 
 from uwb_imu_fusion.estimation.core import geometry as geo
-from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.records import Integers, Record
 from uwb_imu_fusion.estimation.core.state import MAX_LINKS
-from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.samples import Array, Vector
 
 AGREEMENT = 0.4  # m; a range nearer than this to a position supports it
 MIN_TRIANGLE_HEIGHT = 0.1  # m; three anchors nearer than this to one line fix nothing
@@ -21,27 +23,27 @@ NEAR_BOX, THIN_BOX, ROOM = 0.5, 1.5, 3.0  # m; drones fly near the anchors' box,
 OVERHEAD = 3.0  # how much more a metre above the box counts, since anchors mostly reach up to the ceiling
 REMOTE, CLEAN = 20.0, 0.1  # factor on the cost of a fix that is one diagonal outside; a cost that even the best one has
 
-SPHERES = record_type(
-    count="i8",
-    groups="i8",
-    anchors=("i8", MAX_LINKS),
-    centres=("f8", (MAX_LINKS, 3)),
-    radii=("f8", MAX_LINKS),
-    group=("i8", MAX_LINKS),  # from 1; 0 for a range
-    errors=("f8", MAX_LINKS),  # from here on, room for intermediate results
-    weights=("f8", MAX_LINKS),
-    equations=("f8", (MAX_LINKS, MAX_LINKS)),
-)
+
+class Spheres(Record):
+    count: int
+    groups: int
+    anchors: Annotated[Integers, MAX_LINKS]
+    centres: Annotated[Array, MAX_LINKS, 3]
+    radii: Annotated[Array, MAX_LINKS]
+    group: Annotated[Integers, MAX_LINKS]  # from 1; 0 for a range
+    errors: Annotated[Array, MAX_LINKS]  # from here on, room for intermediate results
+    weights: Annotated[Array, MAX_LINKS]
+    equations: Annotated[Array, MAX_LINKS, MAX_LINKS]
 
 
 @kernel
-def known(spheres: Record) -> int:
+def known(spheres: Spheres) -> int:
     """How many ranges the spheres are worth."""
     return int(spheres.count - spheres.groups)
 
 
 @kernel
-def middle_of(spheres: Record) -> Vector:
+def middle_of(spheres: Spheres) -> Vector:
     middle = geo.ZERO
     for i in range(spheres.count):
         middle = geo.add_scaled(middle, geo.vector(spheres.centres[i]), 1.0 / spheres.count)
@@ -60,7 +62,7 @@ def _cost(error: float, group: int) -> float:
 
 
 @kernel
-def level(spheres: Record) -> float:
+def level(spheres: Spheres) -> float:
     """Take off each group's errors the common length that most of them agree on. Returns the cost of what is left."""
     errors, total = spheres.errors, 0.0
     for group in range(1, spheres.groups + 1):
@@ -82,7 +84,7 @@ def level(spheres: Record) -> float:
 
 
 @kernel
-def remoteness(spheres: Record, point: Vector) -> float:
+def remoteness(spheres: Spheres, point: Vector) -> float:
     """How far a point lies beyond the box around the centres and a margin, in units of that box's diagonal."""
     beyond = diagonal = 0.0
     for axis in range(3):
@@ -97,7 +99,7 @@ def remoteness(spheres: Record, point: Vector) -> float:
 
 
 @kernel
-def misfit(spheres: Record, point: Vector) -> float:
+def misfit(spheres: Spheres, point: Vector) -> float:
     """In outliers' worth. Leaves each sphere's miss in `errors`."""
     for i in range(spheres.count):
         spheres.errors[i] = spheres.radii[i] - geo.norm(geo.subtract(point, geo.vector(spheres.centres[i])))
@@ -107,7 +109,7 @@ def misfit(spheres: Record, point: Vector) -> float:
 
 
 @kernel
-def _intersect(spheres: Record, i: int, j: int, k: int) -> tuple[Vector, Vector]:
+def _intersect(spheres: Spheres, i: int, j: int, k: int) -> tuple[Vector, Vector]:
     """The two points on three spheres, as their midpoint and the offset to one; NaN for centres on a line."""
     origin = geo.vector(spheres.centres[i])
     a, b = geo.subtract(geo.vector(spheres.centres[j]), origin), geo.subtract(geo.vector(spheres.centres[k]), origin)
@@ -123,7 +125,7 @@ def _intersect(spheres: Record, i: int, j: int, k: int) -> tuple[Vector, Vector]
 
 
 @kernel
-def _linearise(spheres: Record, point: Vector, damping: float, robust: bool) -> tuple[geo.Matrix, Vector]:
+def _linearise(spheres: Spheres, point: Vector, damping: float, robust: bool) -> tuple[geo.Matrix, Vector]:
     """The normal equations for a step from `point`, with each group's common length eliminated.
 
     The weights are the `robust` ones, or else those that the spheres hold.
@@ -157,7 +159,7 @@ def _linearise(spheres: Record, point: Vector, damping: float, robust: bool) -> 
 
 
 @kernel
-def _choose(spheres: Record, subset: int) -> bool:
+def _choose(spheres: Spheres, subset: int) -> bool:
     """Give weight to the spheres whose bits are set; returns whether they may fix a point."""
     chosen = 0
     for i in range(spheres.count):
@@ -167,7 +169,7 @@ def _choose(spheres: Record, subset: int) -> bool:
 
 
 @kernel
-def refine(spheres: Record, point: Vector, steps: int) -> Vector:
+def refine(spheres: Spheres, point: Vector, steps: int) -> Vector:
     """Damped Gauss-Newton steps on the robust cost."""
     for _ in range(steps):
         normal, gradient = _linearise(spheres, point, 0.01 if spheres.groups else 0.05, True)
@@ -176,7 +178,7 @@ def refine(spheres: Record, point: Vector, steps: int) -> Vector:
 
 
 @kernel
-def _fit(spheres: Record, point: Vector) -> Vector:
+def _fit(spheres: Spheres, point: Vector) -> Vector:
     """Least squares on the chosen spheres."""
     for _ in range(5):
         normal, gradient = _linearise(spheres, point, 0.01, False)
@@ -185,14 +187,14 @@ def _fit(spheres: Record, point: Vector) -> Vector:
 
 
 @kernel
-def dilution(spheres: Record, point: Vector, direction: Vector) -> float:
+def dilution(spheres: Spheres, point: Vector, direction: Vector) -> float:
     """The sigma of a fix along a unit vector, in units of one range's."""
     _choose(spheres, -1)
     return math.sqrt(abs(geo.dot(direction, geo.solve(_linearise(spheres, point, 1e-6, False)[0], direction))))
 
 
 @kernel
-def solve_linear(spheres: Record, near: Vector) -> Vector:
+def solve_linear(spheres: Spheres, near: Vector) -> Vector:
     """Least squares on the squared ranges: quick, but not robust. Across a plane of anchors it stays at `near`."""
     if spheres.groups:
         _choose(spheres, -1)
@@ -209,7 +211,7 @@ def solve_linear(spheres: Record, near: Vector) -> Vector:
 
 
 @kernel
-def _best_triple(spheres: Record) -> tuple[Vector, Vector]:
+def _best_triple(spheres: Spheres) -> tuple[Vector, Vector]:
     """The intersection that fits best, and its mirror image; NaN if there is none. For groups, only that."""
     best, cost, mirror = (math.nan, math.nan, math.nan), math.inf, geo.ZERO
     for i in range(spheres.count):
@@ -227,7 +229,7 @@ def _best_triple(spheres: Record) -> tuple[Vector, Vector]:
 
 
 @kernel
-def _best_subset(spheres: Record) -> tuple[Vector, Vector]:
+def _best_subset(spheres: Spheres) -> tuple[Vector, Vector]:
     """Likewise for groups, which have no such intersections: the best of the fits to many subsets."""
     middle, normal = middle_of(spheres), common_plane(spheres)
     start = geo.add(middle, normal)  # no step leads out of a plane of anchors
@@ -243,7 +245,7 @@ def _best_subset(spheres: Record) -> tuple[Vector, Vector]:
 
 
 @kernel
-def locate(spheres: Record, hint: Vector) -> tuple[Vector, float]:
+def locate(spheres: Spheres, hint: Vector) -> tuple[Vector, float]:
     """The position and its misfit, which is infinite if there is none. Of two mirror images, that nearer the hint."""
     best, mirror = _best_triple(spheres)
     if math.isnan(best[0]) or known(spheres) < 3:
@@ -260,7 +262,7 @@ def locate(spheres: Record, hint: Vector) -> tuple[Vector, float]:
 
 
 @kernel
-def _misfit_if_shortened(spheres: Record, excess: float, near: Vector) -> float:
+def _misfit_if_shortened(spheres: Spheres, excess: float, near: Vector) -> float:
     for i in range(spheres.count):
         spheres.radii[i] -= excess
     cost = misfit(spheres, refine(spheres, solve_linear(spheres, near), 3))
@@ -270,7 +272,7 @@ def _misfit_if_shortened(spheres: Record, excess: float, near: Vector) -> float:
 
 
 @kernel
-def common_excess(spheres: Record, hint: Vector) -> tuple[float, float]:
+def common_excess(spheres: Spheres, hint: Vector) -> tuple[float, float]:
     """The length that, taken off every range, makes them fit one position best; and their misfit then."""
     middle, best, cost = middle_of(spheres), 0.0, math.inf
     for i in range(spheres.count):  # what it would be for a drone in the middle, and it is no more elsewhere
@@ -286,7 +288,7 @@ def common_excess(spheres: Record, hint: Vector) -> tuple[float, float]:
 
 
 @kernel
-def common_plane(spheres: Record) -> Vector:
+def common_plane(spheres: Spheres) -> Vector:
     """The unit normal of a plane through the first centre that holds all centres; zero if there is none."""
     origin, along, normal = geo.vector(spheres.centres[0]), geo.ZERO, geo.ZERO
     for i in range(spheres.count):

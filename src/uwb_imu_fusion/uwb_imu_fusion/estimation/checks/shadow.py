@@ -6,12 +6,14 @@ while, which is longer each time.
 """
 
 import math
+from typing import Annotated
 
 from uwb_imu_fusion.estimation.checks.multilateration import robust_cost
 from uwb_imu_fusion.estimation.core import geometry as geo
-from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.records import Record
 from uwb_imu_fusion.estimation.inertial.imu_signal import share
-from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.samples import Array, Vector
 
 AGILITY = 1.5  # m/s^2/sqrt(Hz)
 ODDS, LONG_ODDS = 0.003, 0.05  # that a range which fits is an outlier; added for a long one
@@ -29,26 +31,26 @@ BRIEF = 1.5  # s
 HOLD, MAX_HOLD, FORGIVEN = 1.5, 60.0, 60.0  # s: of agreement after a first doubt; at most; for one doubt to lapse
 REPEATED = 1.5  # recent doubts that are no passing matter
 
-SHADOW = record_type(
-    placed="?",
-    stamp="f8",  # UWB clock
-    last_used="f8",
-    x=("f8", 6),  # the first antenna's position and velocity
-    covariance=("f8", (6, 6)),
-    gain=("f8", 6),
-    misfit="f8",  # recent robust cost of a range,
-    lasting_misfit="f8",
-    short="f8",  # and the main filter's, by the sign of the residual
-    long="f8",
-    long_share="f8",
-    hold="f8",  # s for which the main filter must yet agree
-    doubts="f8",  # recent ones
-    leant="f8",  # s since it began
-)
+
+class Shadow(Record):
+    placed: bool
+    stamp: float  # UWB clock
+    last_used: float
+    x: Annotated[Array, 6]  # the first antenna's position and velocity
+    covariance: Annotated[Array, 6, 6]
+    gain: Annotated[Array, 6]
+    misfit: float  # recent robust cost of a range,
+    lasting_misfit: float
+    short: float  # and the main filter's, by the sign of the residual
+    long: float
+    long_share: float
+    hold: float  # s for which the main filter must yet agree
+    doubts: float  # recent ones
+    leant: float  # s since it began
 
 
 @kernel
-def place(shadow: Record, position: Vector, velocity: Vector, stamp: float) -> None:
+def place(shadow: Shadow, position: Vector, velocity: Vector, stamp: float) -> None:
     geo.write(shadow.x, 0, position)
     geo.write(shadow.x, 3, velocity)
     for i in range(6):
@@ -59,7 +61,7 @@ def place(shadow: Record, position: Vector, velocity: Vector, stamp: float) -> N
 
 
 @kernel
-def position_variance(shadow: Record, i: int, j: int, dt: float) -> float:
+def position_variance(shadow: Shadow, i: int, j: int, dt: float) -> float:
     """One entry of the position's covariance, `dt` seconds on."""
     p = shadow.covariance
     noise = AGILITY**2 * abs(dt) ** 3 / 3.0 * (i == j)
@@ -67,7 +69,7 @@ def position_variance(shadow: Record, i: int, j: int, dt: float) -> float:
 
 
 @kernel
-def _predict(shadow: Record, dt: float) -> None:
+def _predict(shadow: Shadow, dt: float) -> None:
     p, x, noise = shadow.covariance, shadow.x, AGILITY**2 * dt
     for i in range(3):
         x[i] += dt * x[i + 3]
@@ -81,7 +83,7 @@ def _predict(shadow: Record, dt: float) -> None:
 
 
 @kernel
-def sight_from(shadow: Record, stamp: float, anchor: Vector) -> tuple[Vector, float]:
+def sight_from(shadow: Shadow, stamp: float, anchor: Vector) -> tuple[Vector, float]:
     """The unit vector from an anchor at `stamp`, and the distance."""
     line = geo.subtract(
         geo.add_scaled(geo.vector(shadow.x), geo.read(shadow.x, 3), max(stamp - shadow.stamp, 0.0)), anchor
@@ -92,7 +94,7 @@ def sight_from(shadow: Record, stamp: float, anchor: Vector) -> tuple[Vector, fl
 
 @kernel
 def take(
-    shadow: Record, stamp: float, sight: Vector, innovation: float, noise: float, residual: float, timed: bool
+    shadow: Shadow, stamp: float, sight: Vector, innovation: float, noise: float, residual: float, timed: bool
 ) -> None:
     """Take a range without its common bias, or a `timed` difference of two. `residual` is the main filter's."""
     dt, p, gain = max(stamp - shadow.stamp, 0.0), shadow.covariance, shadow.gain
@@ -122,7 +124,7 @@ def take(
 
 
 @kernel
-def fits_better(shadow: Record) -> bool:
+def fits_better(shadow: Shadow) -> bool:
     margin = WORSE + WORSE_SHARE * shadow.lasting_misfit
     return bool(
         shadow.short + shadow.long > shadow.misfit + margin and max(shadow.misfit, shadow.lasting_misfit) < LOST
@@ -130,7 +132,7 @@ def fits_better(shadow: Record) -> bool:
 
 
 @kernel
-def objects(shadow: Record, antenna: Vector) -> bool:
+def objects(shadow: Shadow, antenna: Vector) -> bool:
     """Whether the ranges agree on a place that is not the main filter's. A few long ones may be blocked."""
     if not fits_better(shadow):
         return False
@@ -143,7 +145,7 @@ def objects(shadow: Record, antenna: Vector) -> bool:
 
 
 @kernel
-def hold(shadow: Record, doubted: bool) -> None:
+def hold(shadow: Shadow, doubted: bool) -> None:
     """Keep the main filter waiting; briefly, unless the IMU is `doubted`."""
     if not doubted:
         shadow.hold = max(shadow.hold, BRIEF)
@@ -154,11 +156,11 @@ def hold(shadow: Record, doubted: bool) -> None:
 
 
 @kernel
-def _hold(shadow: Record) -> float:
+def _hold(shadow: Shadow) -> float:
     return float(min(HOLD * max(shadow.doubts, 1.0) ** 3, MAX_HOLD))
 
 
 @kernel
-def wait(shadow: Record, dt: float) -> None:
+def wait(shadow: Shadow, dt: float) -> None:
     shadow.doubts *= 1.0 - dt / FORGIVEN
     shadow.hold, shadow.leant = max(shadow.hold - dt, 0.0), shadow.leant + dt

@@ -7,9 +7,12 @@ moved or blocked anchor can imitate a swap, so a pair keeps the evidence against
 
 from __future__ import annotations
 
+from typing import Annotated
+
 from uwb_imu_fusion.estimation.checks.cross_check import TICK
 from uwb_imu_fusion.estimation.checks.multilateration import (
     AGREEMENT,
+    Spheres,
     known,
     misfit,
     refine,
@@ -17,8 +20,9 @@ from uwb_imu_fusion.estimation.checks.multilateration import (
     solve_linear,
 )
 from uwb_imu_fusion.estimation.core import geometry as geo
-from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
-from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.records import Integers, Record, Xyz
+from uwb_imu_fusion.samples import Array, Vector
 
 MIN_ANCHORS, MAX_ANCHORS = 5, 12  # in view; fewer fit some swap by chance, and more cost too much to try
 BIAS_PRIOR = 0.3  # ranges' worth by which the common bias is held to the filter's, which a fault misleads
@@ -34,25 +38,26 @@ STRAY_SLACK, STRAYED, STRAY_MOST = 0.4, 2.0, 5.0  # likewise, and the evidence, 
 
 # An anchor's slot is its index modulo their number.
 SWAP_SLOTS, MAX_MENDED = 16, 8
-SWAPS = record_type(
-    age="f8",  # s of fixes
-    place=VECTOR,  # of a fix,
-    lingered="f8",  # and the s for which they have stayed near it
-    anchors=("i8", SWAP_SLOTS),  # the one that holds each slot
-    evidence=("f8", (SWAP_SLOTS, SWAP_SLOTS)),  # on the diagonal, that the anchor alone is wrong
-    straying=("f8", SWAP_SLOTS),  # the same by a stricter measure
-    best="f8",  # the most evidence among the pairs in view,
-    pair=("i8", 2),  # and whose it is
-    second="f8",
-    single="f8",  # the most on the diagonal
-    stray="i8",  # the anchor that is clearly wrong, or -1
-    mended=("i8", (MAX_MENDED, 2)),  # pairs whose ranges are exchanged
-    mends="i8",
-)
+
+
+class Swaps(Record):
+    age: float  # s of fixes
+    place: Xyz  # of a fix,
+    lingered: float  # and the s for which they have stayed near it
+    anchors: Annotated[Integers, SWAP_SLOTS]  # the one that holds each slot
+    evidence: Annotated[Array, SWAP_SLOTS, SWAP_SLOTS]  # on the diagonal, that the anchor alone is wrong
+    straying: Annotated[Array, SWAP_SLOTS]  # the same by a stricter measure
+    best: float  # the most evidence among the pairs in view,
+    pair: Annotated[Integers, 2]  # and whose it is
+    second: float
+    single: float  # the most on the diagonal
+    stray: int  # the anchor that is clearly wrong, or -1
+    mended: Annotated[Integers, MAX_MENDED, 2]  # pairs whose ranges are exchanged
+    mends: int
 
 
 @kernel
-def _least_misfit(spheres: Record, point: Vector) -> float:
+def _least_misfit(spheres: Spheres, point: Vector) -> float:
     """That of the best position near `point`, with the best common bias."""
     bias, ranges = 0.0, 0 if spheres.groups else spheres.count
     for _ in range(ROUNDS):
@@ -74,7 +79,7 @@ def _least_misfit(spheres: Record, point: Vector) -> float:
 
 
 @kernel
-def _misfit_if_swapped(spheres: Record, i: int, j: int, near: Vector) -> float:
+def _misfit_if_swapped(spheres: Spheres, i: int, j: int, near: Vector) -> float:
     _exchange_places(spheres, i, j)
     cost = _least_misfit(spheres, solve_linear(spheres, near))
     _exchange_places(spheres, i, j)
@@ -82,7 +87,7 @@ def _misfit_if_swapped(spheres: Record, i: int, j: int, near: Vector) -> float:
 
 
 @kernel
-def _misfit_without(spheres: Record, i: int, near: Vector) -> float:
+def _misfit_without(spheres: Spheres, i: int, near: Vector) -> float:
     """The last sphere stands in for it meanwhile."""
     centre, radius, group = geo.vector(spheres.centres[i]), spheres.radii[i], spheres.group[i]
     last = spheres.count = spheres.count - 1
@@ -94,20 +99,20 @@ def _misfit_without(spheres: Record, i: int, near: Vector) -> float:
 
 
 @kernel
-def _exchange_places(spheres: Record, i: int, j: int) -> None:
+def _exchange_places(spheres: Spheres, i: int, j: int) -> None:
     centre = geo.vector(spheres.centres[i])
     geo.write(spheres.centres[i], 0, geo.vector(spheres.centres[j]))
     geo.write(spheres.centres[j], 0, centre)
 
 
 @kernel
-def _put(spheres: Record, i: int, centre: Vector, radius: float, group: int) -> None:
+def _put(spheres: Spheres, i: int, centre: Vector, radius: float, group: int) -> None:
     geo.write(spheres.centres[i], 0, centre)
     spheres.radii[i], spheres.group[i] = radius, group
 
 
 @kernel
-def _admit(swaps: Record, anchor: int) -> None:
+def _admit(swaps: Swaps, anchor: int) -> None:
     slot = anchor % SWAP_SLOTS
     if swaps.anchors[slot] != anchor:
         swaps.anchors[slot], swaps.straying[slot] = anchor, 0.0
@@ -116,14 +121,14 @@ def _admit(swaps: Record, anchor: int) -> None:
 
 
 @kernel
-def forget(swaps: Record) -> None:
+def forget(swaps: Swaps) -> None:
     swaps.best, swaps.age, swaps.lingered, swaps.stray = 0.0, 0.0, 0.0, -1
     for slot in range(SWAP_SLOTS):
         swaps.anchors[slot] = -1
 
 
 @kernel
-def weigh(swaps: Record, spheres: Record, position: Vector, cost: float) -> None:
+def weigh(swaps: Swaps, spheres: Spheres, position: Vector, cost: float) -> None:
     """Try every swap, and leaving out each anchor, against a fix and its misfit."""
     swaps.best = swaps.second = swaps.single = 0.0
     if cost <= spheres.count:
@@ -143,7 +148,7 @@ def weigh(swaps: Record, spheres: Record, position: Vector, cost: float) -> None
 
 
 @kernel
-def _weigh_pairs(swaps: Record, spheres: Record, position: Vector, cost: float) -> None:
+def _weigh_pairs(swaps: Swaps, spheres: Spheres, position: Vector, cost: float) -> None:
     for i in range(spheres.count):
         for j in range(i):
             a, b = spheres.anchors[i] % SWAP_SLOTS, spheres.anchors[j] % SWAP_SLOTS
@@ -160,7 +165,7 @@ def _weigh_pairs(swaps: Record, spheres: Record, position: Vector, cost: float) 
 
 
 @kernel
-def _weigh_singles(swaps: Record, spheres: Record, position: Vector, cost: float) -> None:
+def _weigh_singles(swaps: Swaps, spheres: Spheres, position: Vector, cost: float) -> None:
     swaps.lingered += TICK
     if geo.norm(geo.subtract(position, geo.vector(swaps.place))) > STRIDE:
         geo.write(swaps.place, 0, position)
@@ -182,7 +187,7 @@ def _weigh_singles(swaps: Record, spheres: Record, position: Vector, cost: float
 
 
 @kernel
-def true_anchor(swaps: Record, anchor: int) -> int:
+def true_anchor(swaps: Swaps, anchor: int) -> int:
     """The anchor that a range with this number is taken to come from."""
     for k in range(swaps.mends):
         a, b = swaps.mended[k, 0], swaps.mended[k, 1]
@@ -191,7 +196,7 @@ def true_anchor(swaps: Record, anchor: int) -> int:
 
 
 @kernel
-def mend(swaps: Record) -> bool:
+def mend(swaps: Swaps) -> bool:
     """Exchange the ranges of a pair from now on, if it stands clear of all others; returns whether it does."""
     rivalled = swaps.second > RIVAL * swaps.best or swaps.single > swaps.best - LEAD
     if swaps.best < CLEAR or rivalled or swaps.mends == MAX_MENDED:
@@ -202,7 +207,7 @@ def mend(swaps: Record) -> bool:
     return True
 
 
-def exchanged(swaps: Record) -> list[int]:
+def exchanged(swaps: Swaps) -> list[int]:
     """The anchors whose ranges are taken as another's."""
     pairs = swaps["mended"][: swaps["mends"]].tolist()
     taken = {anchor: anchor for pair in pairs for anchor in pair}
@@ -211,7 +216,7 @@ def exchanged(swaps: Record) -> list[int]:
     return sorted(given for given, anchor in taken.items() if given != anchor)
 
 
-def finding(swaps: Record) -> list[int]:
+def finding(swaps: Swaps) -> list[int]:
     """The two anchors that seem to be swapped, or none."""
     enough = max(min(FIRST + RISE * swaps["age"], CONVINCING), RIVAL * swaps["single"])
     return sorted(swaps["pair"].tolist()) if swaps["best"] > enough else []

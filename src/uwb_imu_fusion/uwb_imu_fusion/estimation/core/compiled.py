@@ -9,16 +9,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numpy as np
-
-Record = Any  # an np.record, whose fields its `record_type` declares
-VECTOR = ("f8", 3)  # as a field of a record
 F = TypeVar("F", bound=Callable[..., Any])
 
 try:
     import numba
-    from numba.core import cgutils
-    from numba.extending import intrinsic, overload
 
     if tuple(numba.version_info[:2]) < (0, 57):  # it cannot nest records
         raise ImportError
@@ -38,7 +32,7 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "_
 KERNELS: list[Callable[..., Any]] = []  # all that have been declared
 
 # Marks of a file that matters to the compiled code.
-_COMPILED = (b"@kernel", b"@entry_point", b"record_type(", b"np.dtype(\n", b"JITCodeLibrary")
+_COMPILED = (b"@kernel", b"@entry_point", b"(Record):", b"np.dtype(\n", b"from numba.")
 
 
 @functools.cache
@@ -73,52 +67,3 @@ def entry_point(function: F) -> F:
     if index := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
         index._source_stamp = _source_digest()  # older releases go by the file's time, which a rebuild changes
     return cast(F, compiled)
-
-
-def record_type(**fields: Any) -> np.dtype[Any]:
-    """A struct whose fields read as attributes. Each is a dtype, or a pair of dtype and shape."""
-    assert not any(hasattr(np.record, name) for name in fields), "numpy's own attribute would hide the field"
-    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
-
-
-def without_attributes(dtype: np.dtype[Any]) -> np.dtype[Any]:
-    """The same layout with fields by subscript only, which Python reads many times faster."""
-    if dtype.subdtype:
-        return np.dtype((without_attributes(dtype.subdtype[0]), dtype.subdtype[1]))
-    if not dtype.fields:
-        return dtype
-    formats, offsets = zip(*((without_attributes(field[0]), field[1]) for field in dtype.fields.values()), strict=True)
-    layout: Any = {"names": dtype.names, "formats": formats, "offsets": offsets, "itemsize": dtype.itemsize}
-    return cast("np.dtype[Any]", np.dtype(layout))
-
-
-def copy_head(target: Record, source: Record, size: int) -> None:
-    """Copy the fields in the first `size` bytes."""
-    for name, (_, offset, *_) in source.dtype.fields.items():
-        if offset < size:
-            target[name] = source[name]
-
-
-def copy_record(target: Record, source: Record) -> None:
-    copy_head(target, source, source.dtype.itemsize)
-
-
-if HAVE_NUMBA:
-
-    @intrinsic  # type: ignore[untyped-decorator, unused-ignore]
-    def _copy_bytes(_: Any, target: Any, source: Any, size: Any) -> Any:
-        def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-            cgutils.raw_memcpy(builder, *arguments, 1)
-            return context.get_dummy_value()
-
-        return numba.void(target, source, numba.intp), generate
-
-    # numba compares the signatures, so these two have no annotations.
-    @overload(copy_head)  # type: ignore[untyped-decorator, unused-ignore]
-    def _compiled_copy_head(target, source, size):  # type: ignore[no-untyped-def]
-        return lambda target, source, size: _copy_bytes(target, source, size)
-
-    @overload(copy_record)  # type: ignore[untyped-decorator, unused-ignore]
-    def _compiled_copy_record(target, source):  # type: ignore[no-untyped-def]
-        size = source.size
-        return lambda target, source: _copy_bytes(target, source, size)

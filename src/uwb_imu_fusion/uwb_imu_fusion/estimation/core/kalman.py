@@ -4,7 +4,8 @@ import math
 
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import rows
-from uwb_imu_fusion.estimation.core.compiled import Record, copy_record, kernel
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.records import copy_record
 from uwb_imu_fusion.estimation.core.state import (
     ANTENNA,
     ATTITUDE,
@@ -14,12 +15,15 @@ from uwb_imu_fusion.estimation.core.state import (
     MOVING,
     TIME_OFFSET,
     VELOCITY,
+    Hypothesis,
+    Nominal,
+    Scratch,
 )
 from uwb_imu_fusion.samples import Vector
 
 
 @kernel
-def copy_hypothesis(target: Record, source: Record, size: int) -> None:
+def copy_hypothesis(target: Hypothesis, source: Hypothesis, size: int) -> None:
     """Copy the first `size` states."""
     copy_record(target.nominal, source.nominal)
     target.states = size
@@ -28,7 +32,7 @@ def copy_hypothesis(target: Record, source: Record, size: int) -> None:
 
 
 @kernel
-def reset_state(h: Record, index: int, value: float, variance: float) -> None:
+def reset_state(h: Hypothesis, index: int, value: float, variance: float) -> None:
     """Replace what is known about one state by an independent prior."""
     h.nominal.x[index] = value
     for j in range(h.states):
@@ -37,13 +41,13 @@ def reset_state(h: Record, index: int, value: float, variance: float) -> None:
 
 
 @kernel
-def reset_vector(h: Record, start: int, value: Vector, variance: float) -> None:
+def reset_vector(h: Hypothesis, start: int, value: Vector, variance: float) -> None:
     for axis in range(3):
         reset_state(h, start + axis, value[axis], variance)
 
 
 @kernel
-def decay_state(h: Record, index: int, factor: float, variance: float) -> None:
+def decay_state(h: Hypothesis, index: int, factor: float, variance: float) -> None:
     """One step of a first-order Gauss-Markov state whose steady variance is `variance`."""
     p = h.covariance
     own = p[index, index]
@@ -54,14 +58,14 @@ def decay_state(h: Record, index: int, factor: float, variance: float) -> None:
 
 
 @kernel
-def trace(h: Record, start: int) -> float:
+def trace(h: Hypothesis, start: int) -> float:
     """The summed variance of a vector state."""
     p = h.covariance
     return float(p[start, start] + p[start + 1, start + 1] + p[start + 2, start + 2])
 
 
 @kernel
-def turn_tilt(h: Record, angle: float) -> None:
+def turn_tilt(h: Hypothesis, angle: float) -> None:
     """Turn the roll and pitch errors about the vertical, as they turn with the heading."""
     p, x, y = h.covariance, ATTITUDE, ATTITUDE + 1
     c, s = math.cos(angle), math.sin(angle)
@@ -76,7 +80,7 @@ def turn_tilt(h: Record, angle: float) -> None:
 
 
 @kernel
-def shear(h: Record, index: int, other: int, factor: float) -> None:
+def shear(h: Hypothesis, index: int, other: int, factor: float) -> None:
     """Add `factor` times the error of state `other` to that of state `index`."""
     p = h.covariance
     own = p[index, index] + factor * (2.0 * p[index, other] + factor * p[other, other])
@@ -86,7 +90,7 @@ def shear(h: Record, index: int, other: int, factor: float) -> None:
 
 
 @kernel
-def multiply_covariance(h: Record, scratch: Record) -> None:
+def multiply_covariance(h: Hypothesis, scratch: Scratch) -> None:
     """product = jacobian P, where the Jacobian spans the core states and is mostly zero."""
     size, p = h.states, h.covariance
     for i in range(MOVING):
@@ -99,13 +103,13 @@ def multiply_covariance(h: Record, scratch: Record) -> None:
 
 
 @kernel
-def sandwich(scratch: Record, i: int, j: int) -> float:
+def sandwich(scratch: Scratch, i: int, j: int) -> float:
     """One entry of jacobian P jacobian^T, after `multiply_covariance`."""
     return rows.dot(scratch.product[i], scratch.jacobian[j], CORE)
 
 
 @kernel
-def transform(h: Record, scratch: Record) -> None:
+def transform(h: Hypothesis, scratch: Scratch) -> None:
     """P = F P F^T, where F is the identity with its first rows replaced by the Jacobian."""
     multiply_covariance(h, scratch)
     p = h.covariance
@@ -117,13 +121,13 @@ def transform(h: Record, scratch: Record) -> None:
 
 
 @kernel
-def clear_row(h: Record, scratch: Record) -> None:
+def clear_row(h: Hypothesis, scratch: Scratch) -> None:
     for j in range(h.states):
         scratch.row[j] = 0.0
 
 
 @kernel
-def project(h: Record, scratch: Record) -> float:
+def project(h: Hypothesis, scratch: Scratch) -> float:
     """gain = P row^T; returns the variance of the predicted measurement."""
     size, gain, row = h.states, scratch.gain, scratch.row
     for j in range(rows.padded(size)):
@@ -137,7 +141,7 @@ def project(h: Record, scratch: Record) -> float:
 
 
 @kernel
-def add_outer(h: Record, scratch: Record, factor: float) -> None:
+def add_outer(h: Hypothesis, scratch: Scratch, factor: float) -> None:
     """P += factor * gain gain^T. Uses up the gain."""
     size, gain, sign = h.states, scratch.gain, math.copysign(1.0, factor)
     rows.combine(gain, size, (math.sqrt(abs(factor)),), (gain,))
@@ -146,7 +150,7 @@ def add_outer(h: Record, scratch: Record, factor: float) -> None:
 
 
 @kernel
-def correct(h: Record, scratch: Record, step: float, shrink: float) -> None:
+def correct(h: Hypothesis, scratch: Scratch, step: float, shrink: float) -> None:
     """x += step * gain and P -= shrink * gain gain^T, after `project`."""
     size, gain, nominal = h.states, scratch.gain, h.nominal
     delay = step * gain[TIME_OFFSET]
@@ -157,7 +161,7 @@ def correct(h: Record, scratch: Record, step: float, shrink: float) -> None:
 
 
 @kernel
-def settle(nominal: Record, delay: float) -> None:
+def settle(nominal: Nominal, delay: float) -> None:
     """Fold a correction into the quaternion, and return to the IMU stamp that the mean stands for.
 
     The correction holds at a fixed moment of the UWB clock. If the time offset has grown by `delay`, that moment's IMU

@@ -2,49 +2,52 @@
 
 from __future__ import annotations
 
+from typing import Annotated
+
 import numpy as np
 
-from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, record_type
+from uwb_imu_fusion.estimation.core.records import Record, Xyz
 from uwb_imu_fusion.estimation.core.state import MAX_ANCHORS
 from uwb_imu_fusion.estimation.core.tuning import Tuning
+from uwb_imu_fusion.samples import Array
 from uwb_imu_fusion.settings.estimation import ANCHOR_BIAS_SHARE, MAX_TAGS, EstimatorSettings, LeverArmSettings
 
-MODEL = record_type(
-    tuning=record_type(**dict.fromkeys(Tuning._fields, "f8")),
-    gravity="f8",
-    accel_scale="f8",
-    gyro_scale="f8",
-    side="f8",  # 1 above coplanar anchors, -1 below, 0 unknown
-    floor="f8",  # infinite where unset
-    ceiling="f8",
-    rangefinder=VECTOR,  # IMU frame
-    beam=VECTOR,  # zero where unset
-    site_field=VECTOR,  # the stored magnetic one, in the world
-    iron=VECTOR,
-    field_sigma="f8",  # rad; 0 until the anchors show that this is its site
-    accel_noise="f8",  # squared densities
-    gyro_noise="f8",
-    accel_walk="f8",
-    gyro_walk="f8",
-    range_variance="f8",
-    difference_variance="f8",
-    drift_variance="f8",
-    range_bias="f8",
-    range_bias_variance="f8",
-    time_offset="f8",
-    time_offset_variance="f8",
-    lever_arms=("f8", (MAX_TAGS, 3)),
-    lever_arm_variances=("f8", (MAX_TAGS, 3)),
-    anchor_count="i8",
-    anchors=("f8", (MAX_ANCHORS, 3)),
-    anchor_biases=("f8", MAX_ANCHORS),
-    anchor_bias_variance="f8",
-)
+
+class Model(Record):
+    tuning: Tuning
+    gravity: float
+    accel_scale: float
+    gyro_scale: float
+    side: float  # 1 above coplanar anchors, -1 below, 0 unknown
+    floor: float  # infinite where unset
+    ceiling: float
+    rangefinder: Xyz  # IMU frame
+    beam: Xyz  # zero where unset
+    site_field: Xyz  # the stored magnetic one, in the world
+    iron: Xyz
+    field_sigma: float  # rad; 0 until the anchors show that this is its site
+    accel_noise: float  # squared densities
+    gyro_noise: float
+    accel_walk: float
+    gyro_walk: float
+    range_variance: float
+    difference_variance: float
+    drift_variance: float
+    range_bias: float
+    range_bias_variance: float
+    time_offset: float
+    time_offset_variance: float
+    lever_arms: Annotated[Array, MAX_TAGS, 3]
+    lever_arm_variances: Annotated[Array, MAX_TAGS, 3]
+    anchor_count: int
+    anchors: Annotated[Array, MAX_ANCHORS, 3]
+    anchor_biases: Annotated[Array, MAX_ANCHORS]
+    anchor_bias_variance: float
 
 
-def fill_model(model: Record, settings: EstimatorSettings) -> None:
+def fill_model(model: Model, settings: EstimatorSettings) -> None:
     imu, uwb = settings.imu, settings.uwb
-    model.tuning = tuple(Tuning())
+    model.tuning = Tuning()
     model.gravity, model.accel_scale, model.gyro_scale = imu.gravity, imu.accel_scale, imu.gyro_scale
     model.side = {"above": 1.0, "below": -1.0, "unknown": 0.0}[uwb.drone_side]
     model.accel_noise, model.gyro_noise = imu.accel_noise_density**2, imu.gyro_noise_density**2
@@ -56,13 +59,13 @@ def fill_model(model: Record, settings: EstimatorSettings) -> None:
     _fill_lever_arms(model, settings.lever_arm)
     model.floor, model.ceiling = settings.space.floor, settings.space.ceiling
     if settings.magnetic.enabled and settings.magnetic.sigma:
-        model.site_field, model.iron = settings.magnetic.field, settings.magnetic.iron
-    model.rangefinder = settings.height.position
+        model.site_field[:], model.iron[:] = settings.magnetic.field, settings.magnetic.iron
+    model.rangefinder[:] = settings.height.position
     model.beam = np.divide(settings.height.direction, np.linalg.norm(settings.height.direction) or 1.0)
     model.anchor_bias_variance = (ANCHOR_BIAS_SHARE * uwb.bias_sigma) ** 2
 
 
-def _fill_lever_arms(model: Record, settings: LeverArmSettings) -> None:
+def _fill_lever_arms(model: Model, settings: LeverArmSettings) -> None:
     values = np.reshape(settings.initial, (-1, 3))
     variances = np.broadcast_to(settings.sigma, values.size).reshape(-1, 3) ** 2
     if settings.tags:  # a tag that is not listed starts from the defaults

@@ -2,22 +2,24 @@
 
 from enum import IntEnum
 
-from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.records import Record, Xyz
+from uwb_imu_fusion.estimation.inertial.imu_signal import ImuStep
 
 UNREST_MEMORY, BURST = 30.0, 0.3  # s; resets no further apart than the latter are one event
 
-RUN = record_type(
-    started="?",
-    leaning="?",  # the shadow's position is published, so jumps of this filter's do not show
-    stamp="f8",  # IMU clock: the moment that the hypotheses describe
-    offset="f8",  # s added to the newest reading's stamp to place it among the IMU steps
-    resets="i8",
-    reset_cause="i8",
-    reset_age="f8",  # s
-    unrest="f8",  # recent resets that the ranges forced
-    last_jump="f8",
-    marked_position=VECTOR,  # the IMU's, before the readings of this step
-)
+
+class Run(Record):
+    started: bool
+    leaning: bool  # the shadow's position is published, so jumps of this filter's do not show
+    stamp: float  # IMU clock: the moment that the hypotheses describe
+    offset: float  # s added to the newest reading's stamp to place it among the IMU steps
+    resets: int
+    reset_cause: int
+    reset_age: float  # s
+    unrest: float  # recent resets that the ranges forced
+    last_jump: float
+    marked_position: Xyz  # the IMU's, before the readings of this step
 
 
 class Reset(IntEnum):
@@ -37,13 +39,13 @@ class Reset(IntEnum):
 
 
 @kernel
-def keep_time(run: Record, step: Record) -> None:
+def keep_time(run: Run, step: ImuStep) -> None:
     run.stamp, run.reset_age = step.stamp, run.reset_age + step.dt
     run.unrest *= 1.0 - step.dt / UNREST_MEMORY
 
 
 @kernel
-def announce(run: Record, cause: Reset, troubling: bool = True) -> None:
+def announce(run: Run, cause: Reset, troubling: bool = True) -> None:
     """Count a jump, if there was an estimate to jump from."""
     if run.started and not (run.leaning and cause == Reset.POSITION):
         run.resets += 1

@@ -5,8 +5,13 @@ position, velocity and attitude at a fixed moment of the UWB clock. A range then
 heading or time offset; only motion links them to it (`propagation.py`), so no update can invent knowledge of them.
 """
 
-from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
+from collections.abc import Sequence
+from typing import Annotated
+
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.records import Integers, Record, Xyz
 from uwb_imu_fusion.estimation.core.rows import padded
+from uwb_imu_fusion.samples import Array
 from uwb_imu_fusion.settings.estimation import MAX_TAGS
 
 MAX_ANCHORS = 512
@@ -34,54 +39,56 @@ MAX_STATES = 108
 assert FIXED + 3 * (MAX_TAGS - 1) + LINK_STATES * (MAX_LINKS - 1) + AID_STATES <= MAX_STATES == padded(MAX_STATES)
 
 
-NOMINAL = record_type(
-    x=("f8", MAX_STATES),
-    orientation=("f8", 4),  # IMU to world
-    acceleration=VECTOR,  # m/s^2, world
-    turn_rate=VECTOR,  # rad/s, world
-    slow_acceleration=VECTOR,
-    slow_turn_rate=VECTOR,
-    acceleration_power="f8",  # horizontal, in units of its own uncertainty
-    turn_power="f8",
-    carried_up=VECTOR,  # the vertical in the IMU frame, as far as the covariance has followed its turns
-    pending_turn="f8",  # rad of heading correction that the covariance has yet to follow
-    carried_arms=("f8", (MAX_TAGS, 3)),  # the lever arms that the covariance has followed
-    log_weight="f8",
-    log_prior="f8",
-)
+class Nominal(Record):
+    x: Annotated[Array, MAX_STATES]
+    orientation: Annotated[Array, 4]  # IMU to world
+    acceleration: Xyz  # m/s^2, world
+    turn_rate: Xyz  # rad/s, world
+    slow_acceleration: Xyz
+    slow_turn_rate: Xyz
+    acceleration_power: float  # horizontal, in units of its own uncertainty
+    turn_power: float
+    carried_up: Xyz  # the vertical in the IMU frame, as far as the covariance has followed its turns
+    pending_turn: float  # rad of heading correction that the covariance has yet to follow
+    carried_arms: Annotated[Array, MAX_TAGS, 3]  # the lever arms that the covariance has followed
+    log_weight: float
+    log_prior: float
 
-# A Gaussian belief. The filter holds several while the heading is open.
-HYPOTHESIS = record_type(
-    nominal=NOMINAL,
-    states="i8",  # in use
-    covariance=("f8", (MAX_STATES, MAX_STATES)),
-)
 
-# Room for intermediate results, so that kernels allocate nothing.
-SCRATCH = record_type(
-    jacobian=("f8", (MOVING, padded(CORE))),  # zero beyond the core
-    product=("f8", (MOVING, MAX_STATES)),
-    row=("f8", MAX_STATES),  # a measurement's Jacobian
-    gain=("f8", MAX_STATES),  # its covariance with the state
-)
+class Hypothesis(Record):
+    """A Gaussian belief. The filter holds several while the heading is open."""
 
-# The hypotheses. All have the same states, so one index serves each.
-BANK = record_type(
-    count="i8",
-    best="i8",
-    sole_tag="i8",  # the one that has been heard; -1 if there are several
-    lever_arms=("i8", MAX_TAGS),  # tag -> index of its lever arm; 0 until it is heard
-    members=(HYPOTHESIS, MAX_HYPOTHESES),
-)
+    nominal: Nominal
+    states: int  # in use
+    covariance: Annotated[Array, MAX_STATES, MAX_STATES]
+
+
+class Scratch(Record):
+    """Room for intermediate results, so that kernels allocate nothing."""
+
+    jacobian: Annotated[Array, MOVING, padded(CORE)]  # zero beyond the core
+    product: Annotated[Array, MOVING, MAX_STATES]
+    row: Annotated[Array, MAX_STATES]  # a measurement's Jacobian
+    gain: Annotated[Array, MAX_STATES]  # its covariance with the state
+
+
+class Bank(Record):
+    """The hypotheses. All have the same states, so one index serves each."""
+
+    count: int
+    best: int
+    sole_tag: int  # the one that has been heard; -1 if there are several
+    lever_arms: Annotated[Integers, MAX_TAGS]  # tag -> index of its lever arm; 0 until it is heard
+    members: Annotated[Sequence[Hypothesis], MAX_HYPOTHESES]
 
 
 @kernel
-def best_of(bank: Record) -> Record:
+def best_of(bank: Bank) -> Hypothesis:
     return bank.members[bank.best]
 
 
 @kernel
-def grow(bank: Record, count: int) -> int:
+def grow(bank: Bank, count: int) -> int:
     """Make room for more states in every hypothesis; returns the index of the first."""
     start = bank.members[0].states
     for k in range(bank.count):

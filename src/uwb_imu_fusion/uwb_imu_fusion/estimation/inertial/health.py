@@ -1,32 +1,33 @@
 """Whether a three-axis sensor is frozen or clipped. Noise never repeats a value, so both show as equal readings."""
 
-from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.records import Record, Xyz
 from uwb_imu_fusion.samples import Vector
 
 FROZEN_TIME, FROZEN_SAMPLES = 0.2, 5  # s, and at least so many
 CLIP_MEMORY, CLIPS = 0.5, 3.0  # s, and readings at the limit in that time
 
-HEALTH = record_type(
-    last=VECTOR,
-    lively="?",  # it has changed at all
-    unchanged=VECTOR,  # s, for each axis
-    repeats="i8",  # of the whole reading
-    peaks=VECTOR,  # the largest size that each axis has read
-    clips="f8",
-    limit="f8",  # at which it last clipped
-    clipped_at="f8",  # the stream's age then
-)
+
+class Health(Record):
+    last: Xyz
+    lively: bool  # it has changed at all
+    unchanged: Xyz  # s, for each axis
+    repeats: int  # of the whole reading
+    peaks: Xyz  # the largest size that each axis has read
+    clips: float
+    limit: float  # at which it last clipped
+    clipped_at: float  # the stream's age then
 
 
 @kernel
-def start(health: Record, reading: Vector) -> None:
+def start(health: Health, reading: Vector) -> None:
     health.lively, health.repeats, health.clips, health.limit = False, 0, 0.0, 0.0
     for axis in range(3):
         health.last[axis], health.unchanged[axis], health.peaks[axis] = reading[axis], 0.0, 0.0
 
 
 @kernel
-def watch(health: Record, reading: Vector, dt: float, age: float, least_limit: float) -> None:
+def watch(health: Health, reading: Vector, dt: float, age: float, least_limit: float) -> None:
     """No sensor's range is under `least_limit`."""
     changed = clipped = False
     limit = 0.0
@@ -44,7 +45,7 @@ def watch(health: Record, reading: Vector, dt: float, age: float, least_limit: f
 
 
 @kernel
-def is_frozen(health: Record) -> bool:
+def is_frozen(health: Health) -> bool:
     """Some gyros read exactly zero at rest, by design."""
     if health.repeats < FROZEN_SAMPLES or not health.lively:
         return False
@@ -53,5 +54,5 @@ def is_frozen(health: Record) -> bool:
 
 
 @kernel
-def is_clipping(health: Record, age: float) -> bool:
+def is_clipping(health: Health, age: float) -> bool:
     return bool(health.limit > 0.0 and age - health.clipped_at < CLIP_MEMORY / 2)

@@ -1,11 +1,15 @@
-"""Tells motion from noise in the IMU's readings, and turns each reading into an IMU_STEP."""
+"""Tells motion from noise in the IMU's readings, and turns each reading into an ImuStep."""
 
 from enum import IntEnum
+from typing import Annotated
 
 from uwb_imu_fusion.estimation.core import geometry as geo
-from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
+from uwb_imu_fusion.estimation.core.records import Record, Xyz
 from uwb_imu_fusion.estimation.inertial import health
-from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.estimation.inertial.health import Health
+from uwb_imu_fusion.samples import Array, Vector
 
 # Time constants, s. Motion is what lies between the middle and the slow one.
 FAST, MIDDLE, SLOW = 0.02, 0.25, 1.5
@@ -46,62 +50,63 @@ class Stillness(IntEnum):
     QUIET = 3  # nor that, for some blocks
 
 
-# One IMU sample with what was found out about the signal up to it.
-IMU_STEP = record_type(
-    stamp="f8",
-    dt="f8",  # s since the step before; 0 when the stream starts afresh
-    accel=VECTOR,
-    gyro=VECTOR,
-    smooth_accel=VECTOR,  # without vibration
-    smooth_gyro=VECTOR,
-    accel_change=VECTOR,  # since the step before, as far as it is motion and not noise
-    gyro_change=VECTOR,
-    mean_accel=VECTOR,  # over the last quarter second
-    jerk_power="f8",  # squared rate of change of the readings
-    spin_up_power="f8",
-    accel_noise="f8",  # squared density
-    gyro_noise="f8",
-    rest_gyro=VECTOR,  # mean over a stretch without rotation that has just been confirmed
-    rest_variance="f8",  # of rest_gyro; 0 when there is none
-    frozen="i8",  # how many of the two sensors are
-    stillness="i8",  # a Stillness
-    flaw="i8",  # a Flaw
-    age="f8",  # s since the stream started
-)
+class ImuStep(Record):
+    """One IMU sample with what was found out about the signal up to it."""
 
-# One three-axis sensor.
-CHANNEL = record_type(
-    fast=VECTOR,
-    middle=VECTOR,
-    slow=VECTOR,
-    followed=VECTOR,  # follows `fast` in motion, and holds still in noise
-    power="f8",  # of middle - slow
-    block=VECTOR,  # integral over the block that is being filled
-    block_time="f8",
-    blocks=("f8", (3, 3)),  # the means of the last blocks, newest first
-    noise="f8",  # squared density
-    health=health.HEALTH,
-)
+    stamp: float
+    dt: float  # s since the step before; 0 when the stream starts afresh
+    accel: Xyz
+    gyro: Xyz
+    smooth_accel: Xyz  # without vibration
+    smooth_gyro: Xyz
+    accel_change: Xyz  # since the step before, as far as it is motion and not noise
+    gyro_change: Xyz
+    mean_accel: Xyz  # over the last quarter second
+    jerk_power: float  # squared rate of change of the readings
+    spin_up_power: float
+    accel_noise: float  # squared density
+    gyro_noise: float
+    rest_gyro: Xyz  # mean over a stretch without rotation that has just been confirmed
+    rest_variance: float  # of rest_gyro; 0 when there is none
+    frozen: int  # how many of the two sensors are
+    stillness: int  # a Stillness
+    flaw: int  # a Flaw
+    age: float  # s since the stream started
 
-SIGNAL = record_type(
-    age="f8",
-    period="f8",  # running means, from here to gyro_size
-    accel_size="f8",
-    accel_spread="f8",
-    gyro_size="f8",
-    flaw="i8",
-    accel=CHANNEL,
-    gyro=CHANNEL,
-    rest_sum=VECTOR,
-    rest_force_sum=VECTOR,
-    rest_squares="f8",
-    rest_time="f8",
-    rest_mean=VECTOR,  # of the block before
-    rest_force=VECTOR,
-    rest_blocks="i8",  # still blocks in a row
-    steady_blocks="i8",
-    first_rest="f8",  # the force's size when the stream began at rest; 0 if it did not
-)
+
+class Channel(Record):
+    """One three-axis sensor."""
+
+    fast: Xyz
+    middle: Xyz
+    slow: Xyz
+    followed: Xyz  # follows `fast` in motion, and holds still in noise
+    power: float  # of middle - slow
+    block: Xyz  # integral over the block that is being filled
+    block_time: float
+    blocks: Annotated[Array, 3, 3]  # the means of the last blocks, newest first
+    noise: float  # squared density
+    health: Health
+
+
+class Signal(Record):
+    age: float
+    period: float  # running means, from here to gyro_size
+    accel_size: float
+    accel_spread: float
+    gyro_size: float
+    flaw: int
+    accel: Channel
+    gyro: Channel
+    rest_sum: Xyz
+    rest_force_sum: Xyz
+    rest_squares: float
+    rest_time: float
+    rest_mean: Xyz  # of the block before
+    rest_force: Xyz
+    rest_blocks: int  # still blocks in a row
+    steady_blocks: int
+    first_rest: float  # the force's size when the stream began at rest; 0 if it did not
 
 
 @kernel
@@ -117,7 +122,7 @@ def gate(power: float) -> float:
 
 
 @kernel
-def _start(channel: Record, reading: Vector) -> None:
+def _start(channel: Channel, reading: Vector) -> None:
     for values in (channel.fast, channel.middle, channel.slow, channel.followed):
         geo.write(values, 0, reading)
     for i in range(3):
@@ -128,7 +133,7 @@ def _start(channel: Record, reading: Vector) -> None:
 
 
 @kernel
-def _measure_noise(channel: Record, reading: Vector, dt: float, age: float) -> None:
+def _measure_noise(channel: Channel, reading: Vector, dt: float, age: float) -> None:
     """The third difference of block means: smooth motion drops out, and white noise has 20 times its variance."""
     geo.write(channel.block, 0, geo.add_scaled(geo.vector(channel.block), reading, dt))
     channel.block_time += dt
@@ -148,7 +153,7 @@ def _measure_noise(channel: Record, reading: Vector, dt: float, age: float) -> N
 
 
 @kernel
-def _follow(channel: Record, reading: Vector, dt: float, age: float, noise: float) -> tuple[Vector, float]:
+def _follow(channel: Channel, reading: Vector, dt: float, age: float, noise: float) -> tuple[Vector, float]:
     """Update the filters; returns the reading's change and its squared slope, as far as they are due to motion."""
     fast = geo.blend(geo.vector(channel.fast), reading, share(dt, min(age, FAST)))
     middle = geo.blend(geo.vector(channel.middle), reading, share(dt, min(age, MIDDLE)))
@@ -168,7 +173,7 @@ def _follow(channel: Record, reading: Vector, dt: float, age: float, noise: floa
 
 
 @kernel
-def _detect_rest(signal: Record, step: Record) -> None:
+def _detect_rest(signal: Signal, step: ImuStep) -> None:
     """Judge a block. Its mean rate is offered as the gyro's bias if the blocks on both sides were still as well."""
     gyro = geo.vector(step.gyro)
     geo.write(signal.rest_sum, 0, geo.add_scaled(geo.vector(signal.rest_sum), gyro, step.dt))
@@ -206,7 +211,7 @@ def _detect_rest(signal: Record, step: Record) -> None:
 
 
 @kernel
-def _find_flaw(signal: Record, step: Record, gravity: float) -> Flaw:
+def _find_flaw(signal: Signal, step: ImuStep, gravity: float) -> Flaw:
     weight = share(step.dt, min(signal.age - step.dt, SIZE_MEMORY)) if step.dt else 1.0
     size = geo.norm(geo.vector(step.accel))
     signal.period += max(weight, 0.01) * (step.dt - signal.period)
@@ -226,7 +231,7 @@ def _find_flaw(signal: Record, step: Record, gravity: float) -> Flaw:
 
 
 @kernel
-def describe(signal: Record, step: Record, model: Record) -> None:
+def describe(signal: Signal, step: ImuStep, model: Model) -> None:
     """Complete a step whose stamp, dt, accel and gyro are set."""
     accel, gyro, dt = geo.vector(step.accel), geo.vector(step.gyro), step.dt
     accel_change = gyro_change = geo.ZERO

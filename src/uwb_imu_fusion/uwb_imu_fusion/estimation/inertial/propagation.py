@@ -6,7 +6,8 @@ would seem to do the same, so each of these couplings enters the Jacobian only w
 
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import Record, kernel
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
 from uwb_imu_fusion.estimation.core.state import (
     ACCEL_BIAS,
     ANTENNA,
@@ -20,8 +21,12 @@ from uwb_imu_fusion.estimation.core.state import (
     MOVING,
     TIME_OFFSET,
     VELOCITY,
+    Bank,
+    Hypothesis,
+    Nominal,
+    Scratch,
 )
-from uwb_imu_fusion.estimation.inertial.imu_signal import MIDDLE, POWER_MEMORY, gate, share
+from uwb_imu_fusion.estimation.inertial.imu_signal import MIDDLE, POWER_MEMORY, ImuStep, gate, share
 from uwb_imu_fusion.samples import Array, Vector
 
 CROSS_TALK = 0.03  # share of a climb's acceleration that skewed axes and lag may show as a level one
@@ -30,7 +35,7 @@ MOTION_MEMORY = 0.5  # s for which an error that the Jacobian leaves out keeps i
 
 
 @kernel
-def propagate(h: Record, before: Record, step: Record, model: Record, scratch: Record) -> None:
+def propagate(h: Hypothesis, before: ImuStep, step: ImuStep, model: Model, scratch: Scratch) -> None:
     integrate(h.nominal, before, step, model, scratch.jacobian)
     kalman.transform(h, scratch)
     _add_noise(h, step, model)
@@ -38,7 +43,7 @@ def propagate(h: Record, before: Record, step: Record, model: Record, scratch: R
 
 
 @kernel
-def drift_clock(bank: Record, dt: float) -> None:
+def drift_clock(bank: Bank, dt: float) -> None:
     """The time offset follows the difference between the two clocks' rates. That is slow, so long steps will do."""
     for k in range(bank.count):
         h = bank.members[k]
@@ -53,7 +58,7 @@ def true_rate(x: Array, gyro: Vector) -> Vector:
 
 
 @kernel
-def integrate(nominal: Record, before: Record, step: Record, model: Record, jacobian: Array) -> None:
+def integrate(nominal: Nominal, before: ImuStep, step: ImuStep, model: Model, jacobian: Array) -> None:
     """Advance the mean by the trapezoidal rule, and write the first rows of the error's transition matrix."""
     x, dt = nominal.x, step.dt
     accel_bias, lever_arm = geo.read(x, ACCEL_BIAS), geo.read(x, LEVER_ARM)
@@ -117,7 +122,7 @@ def _set_column(
 
 
 @kernel
-def _add_noise(h: Record, step: Record, model: Record) -> None:
+def _add_noise(h: Hypothesis, step: ImuStep, model: Model) -> None:
     p, dt, nominal = h.covariance, step.dt, h.nominal
     # A heading error turns the acceleration. The Jacobian leaves out what the gate holds back, and the second order.
     heading = min(p[HEADING, HEADING], 2.0)
@@ -138,7 +143,7 @@ def _add_noise(h: Record, step: Record, model: Record) -> None:
 
 
 @kernel
-def _weigh_motion(h: Record, step: Record, model: Record) -> None:
+def _weigh_motion(h: Hypothesis, step: ImuStep, model: Model) -> None:
     """Compare horizontal acceleration and rotation with what noise and the filter's own errors would give."""
     p, nominal, quick, slow = h.covariance, h.nominal, share(step.dt, MIDDLE), share(step.dt, POWER_MEMORY)
     acceleration = geo.blend(geo.vector(nominal.slow_acceleration), geo.vector(nominal.acceleration), quick)

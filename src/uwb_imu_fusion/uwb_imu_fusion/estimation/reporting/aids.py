@@ -6,9 +6,8 @@ import math
 from collections.abc import Iterator, Mapping
 
 from uwb_imu_fusion.estimate import HEARD, AidStatus
-from uwb_imu_fusion.estimation.core.compiled import Record
 from uwb_imu_fusion.estimation.timing import intake
-from uwb_imu_fusion.estimation.timing.intake import Refusal
+from uwb_imu_fusion.estimation.timing.intake import Engine, Refusal
 from uwb_imu_fusion.samples import AIDS
 
 SET_ASIDE = "set aside"
@@ -33,7 +32,7 @@ _WORDS = {
 }
 
 
-def statuses(engine: Record, off: Mapping[str, int]) -> dict[str, AidStatus]:
+def statuses(engine: Engine, off: Mapping[str, int]) -> dict[str, AidStatus]:
     """`off` counts the readings of aids that are turned off."""
     door, state = engine["intake"], engine["line"]["state"]
     found = {aid: AidStatus("off", 0, count, 0.0, 0.0, math.inf) for aid, count in off.items()}
@@ -54,7 +53,7 @@ def statuses(engine: Record, off: Mapping[str, int]) -> dict[str, AidStatus]:
     return found
 
 
-def faults(engine: Record, aids: Mapping[str, AidStatus]) -> Iterator[tuple[str, str]]:
+def faults(engine: Engine, aids: Mapping[str, AidStatus]) -> Iterator[tuple[str, str]]:
     for kind, aid in enumerate(AIDS):
         if aid in aids and aids[aid].state == SET_ASIDE:
             name, cure, impossible = _WORDS[aid]

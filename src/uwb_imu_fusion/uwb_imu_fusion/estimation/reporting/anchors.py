@@ -6,14 +6,15 @@ from collections.abc import Iterable, Iterator
 
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.estimation.checks import swaps
-from uwb_imu_fusion.estimation.core.compiled import Record
+from uwb_imu_fusion.estimation.filter import Filter
 from uwb_imu_fusion.estimation.reporting.sensors import RECENT
+from uwb_imu_fusion.estimation.timing.intake import Engine
 from uwb_imu_fusion.settings.estimation import MAX_TAGS
 
 MAX_NAMED = 8
 
 
-def faults(engine: Record, estimate: Estimate) -> Iterator[tuple[str, str]]:
+def faults(engine: Engine, estimate: Estimate) -> Iterator[tuple[str, str]]:
     yield from _anchors(engine, estimate)
     yield from _misplaced(engine["line"]["state"], estimate)
 
@@ -23,7 +24,7 @@ def listed(names: Iterable[str]) -> str:
     return ", ".join(quoted[:MAX_NAMED]) + (f" and {len(quoted) - MAX_NAMED} more" if len(quoted) > MAX_NAMED else "")
 
 
-def _anchors(engine: Record, estimate: Estimate) -> Iterator[tuple[str, str]]:
+def _anchors(engine: Engine, estimate: Estimate) -> Iterator[tuple[str, str]]:
     suspects = [name for name, anchor in estimate.anchors.items() if anchor.suspect and anchor.age < RECENT]
     if suspects and not engine["line"]["state"]["run"]["leaning"]:  # or the fault is not theirs
         yield (
@@ -46,7 +47,7 @@ def _anchors(engine: Record, estimate: Estimate) -> Iterator[tuple[str, str]]:
         yield "too_many_tags", f"ranges of more than the limit of {MAX_TAGS} tags are dropped; send only this drone's"
 
 
-def _misplaced(state: Record, estimate: Estimate) -> Iterator[tuple[str, str]]:
+def _misplaced(state: Filter, estimate: Estimate) -> Iterator[tuple[str, str]]:
     names = list(estimate.anchors)
     suspects = [k for k, anchor in enumerate(estimate.anchors.values()) if anchor.suspect and anchor.age < RECENT]
     short = [names[k] for k in suspects if state["links"]["anchors"]["probation"][k]]

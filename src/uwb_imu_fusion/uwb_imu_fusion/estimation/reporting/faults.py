@@ -7,13 +7,13 @@ from collections.abc import Iterator
 
 from uwb_imu_fusion.estimate import HEARD, Estimate, Phase
 from uwb_imu_fusion.estimation.checks import cross_check
-from uwb_imu_fusion.estimation.core.compiled import Record
 from uwb_imu_fusion.estimation.core.run import Reset
+from uwb_imu_fusion.estimation.filter import Filter
 from uwb_imu_fusion.estimation.inertial.imu_signal import MAX_IMU_RATE, Flaw
 from uwb_imu_fusion.estimation.reporting import aids, anchors, sensors, site_field
 from uwb_imu_fusion.estimation.reporting.sensors import RECENT
 from uwb_imu_fusion.estimation.timing import intake
-from uwb_imu_fusion.estimation.timing.intake import Drop
+from uwb_imu_fusion.estimation.timing.intake import Drop, Engine
 from uwb_imu_fusion.estimation.timing.timeline import MAX_LATENESS, OFFSET_REACH
 
 Faults = Iterator[tuple[str, str]]  # a stable key, and the line
@@ -56,7 +56,7 @@ _FLAWS = {
 }
 
 
-def name_faults(engine: Record, estimate: Estimate, finding: str) -> dict[str, str]:
+def name_faults(engine: Engine, estimate: Estimate, finding: str) -> dict[str, str]:
     """What is wrong now. `estimate` is complete but for its warnings; `finding` is that of the trials."""
     state = engine["line"]["state"]
     return dict(
@@ -76,7 +76,7 @@ def name_faults(engine: Record, estimate: Estimate, finding: str) -> dict[str, s
     )
 
 
-def _clocks(engine: Record, estimate: Estimate) -> Faults:
+def _clocks(engine: Engine, estimate: Estimate) -> Faults:
     door = engine["intake"]
     if door["imu_misses"] >= PERSISTENT:
         yield (
@@ -98,7 +98,7 @@ def _clocks(engine: Record, estimate: Estimate) -> Faults:
         )
 
 
-def _imu(engine: Record) -> Faults:
+def _imu(engine: Engine) -> Faults:
     signal = engine["line"]["signal"]
     if flaw := signal["flaw"]:
         size = (
@@ -114,7 +114,7 @@ def _imu(engine: Record) -> Faults:
         )
 
 
-def _agreement(engine: Record, estimate: Estimate, finding: str) -> Faults:
+def _agreement(engine: Engine, estimate: Estimate, finding: str) -> Faults:
     check = engine["line"]["state"]["check"]
     found = None if finding.startswith("the gyro") else cross_check.finding(check)  # which trusts the gyro
     initial, offset = float(engine["line"]["model"]["time_offset"]), estimate.time_offset.value
@@ -140,7 +140,7 @@ def _agreement(engine: Record, estimate: Estimate, finding: str) -> Faults:
         )
 
 
-def _coverage(engine: Record, state: Record, estimate: Estimate) -> Faults:
+def _coverage(engine: Engine, state: Filter, estimate: Estimate) -> Faults:
     if engine["line"]["signal"]["age"] < HEARD or engine["intake"]["range_misses"] >= PERSISTENT:
         return
     heard = sum(anchor.age < HEARD for anchor in estimate.anchors.values())
@@ -171,7 +171,7 @@ def _coverage(engine: Record, state: Record, estimate: Estimate) -> Faults:
         )
 
 
-def _mirror(state: Record, estimate: Estimate) -> Faults:
+def _mirror(state: Filter, estimate: Estimate) -> Faults:
     if state["side"]["open"] and estimate.phase is not Phase.WAITING:
         yield (
             "mirror_ambiguity",
@@ -182,7 +182,7 @@ def _mirror(state: Record, estimate: Estimate) -> Faults:
         )
 
 
-def _space(engine: Record) -> Faults:
+def _space(engine: Engine) -> Faults:
     space, model = engine["line"]["state"]["space"], engine["line"]["model"]
     if space["refuted"]:
         z = space["refuted_at"]
@@ -194,7 +194,7 @@ def _space(engine: Record) -> Faults:
         )
 
 
-def _events(engine: Record, state: Record, estimate: Estimate) -> Faults:
+def _events(engine: Engine, state: Filter, estimate: Estimate) -> Faults:
     door = engine["intake"]
     since = door["running_time"] - RECENT
     for reason, count, time in zip(Drop, door["drops"].tolist(), door["drop_times"].tolist(), strict=True):

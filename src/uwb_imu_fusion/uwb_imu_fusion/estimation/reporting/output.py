@@ -5,7 +5,9 @@ import math
 from uwb_imu_fusion.estimation.checks import shadow
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman, rows
-from uwb_imu_fusion.estimation.core.compiled import Record, kernel
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
+from uwb_imu_fusion.estimation.core.records import Motion
 from uwb_imu_fusion.estimation.core.state import (
     ANTENNA,
     ATTITUDE,
@@ -16,7 +18,12 @@ from uwb_imu_fusion.estimation.core.state import (
     MOVING,
     TIME_OFFSET,
     VELOCITY,
+    Hypothesis,
+    Nominal,
+    Scratch,
 )
+from uwb_imu_fusion.estimation.filter import Filter
+from uwb_imu_fusion.estimation.inertial.imu_signal import ImuStep
 from uwb_imu_fusion.estimation.inertial.propagation import true_rate
 from uwb_imu_fusion.samples import Array
 
@@ -26,7 +33,7 @@ POSITION, ROTATION, BODY_VELOCITY = 0, 3, 6  # rows of the output's Jacobian
 
 
 @kernel
-def favour_short_arm(h: Record, tag: int, model: Record, scratch: Record) -> None:
+def favour_short_arm(h: Hypothesis, tag: int, model: Model, scratch: Scratch) -> None:
     """Give a copy of the core the mean and covariance that a prior with heavy tails would, if the arm's is zero.
 
     Most antennas sit near the IMU and above it, and an arm that the flight shows only weakly is mostly range error. The
@@ -62,7 +69,7 @@ def favour_short_arm(h: Record, tag: int, model: Record, scratch: Record) -> Non
 
 
 @kernel
-def write_jacobian(nominal: Record, jacobian: Array) -> None:
+def write_jacobian(nominal: Nominal, jacobian: Array) -> None:
     """How the IMU's position, attitude and body-frame velocity depend on the error state."""
     rotation = geo.matrix(geo.quaternion(nominal.orientation))
     arm, velocity = geo.rotate(rotation, geo.read(nominal.x, LEVER_ARM)), geo.read(nominal.x, VELOCITY)
@@ -86,7 +93,7 @@ def write_jacobian(nominal: Record, jacobian: Array) -> None:
 
 
 @kernel
-def write_motion(h: Record, state: Record, step: Record, scratch: Record, motion: Record) -> None:
+def write_motion(h: Hypothesis, state: Filter, step: ImuStep, scratch: Scratch, motion: Motion) -> None:
     """Fill a MOTION record, all but its phase and resets."""
     nominal, p = h.nominal, h.covariance
     rotation = geo.matrix(geo.quaternion(nominal.orientation))
@@ -129,7 +136,7 @@ def write_motion(h: Record, state: Record, step: Record, scratch: Record, motion
 
 
 @kernel
-def write_leaning(state: Record, model: Record, motion: Record) -> None:
+def write_leaning(state: Filter, model: Model, motion: Motion) -> None:
     """Put the position from the ranges alone into a MOTION. Nothing that the IMU has taught is used or vouched for."""
     own, tag, pose, twist = state.shadow, max(state.bank.sole_tag, 0), motion.pose_covariance, motion.twist_covariance
     dt, velocity = motion.stamp - model.time_offset - own.stamp, geo.read(own.x, 3)

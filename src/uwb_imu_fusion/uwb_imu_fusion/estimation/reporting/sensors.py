@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from uwb_imu_fusion.estimate import Estimate
 from uwb_imu_fusion.estimation.checks import smoothing
 from uwb_imu_fusion.estimation.checks.shadow import REPEATED
-from uwb_imu_fusion.estimation.core.compiled import Record
-from uwb_imu_fusion.estimation.core.state import GYRO_SCALE
+from uwb_imu_fusion.estimation.core.state import GYRO_SCALE, Hypothesis
+from uwb_imu_fusion.estimation.timing.intake import Engine
+from uwb_imu_fusion.estimation.timing.timeline import Timeline
 from uwb_imu_fusion.estimation.tracking.strain import STRAIN_CURE
 
 SENSORS = {"accel": ("accelerometer", "m/s^2"), "gyro": ("gyro", "rad/s")}
@@ -19,7 +20,7 @@ RECENT = 5.0  # s for which a passing event stays among the warnings
 LARGE_BIAS, LARGE_SCALE = 0.6, 0.06  # m, and a share
 
 
-def faults(engine: Record, estimate: Estimate, finding: str) -> Iterator[tuple[str, str]]:
+def faults(engine: Engine, estimate: Estimate, finding: str) -> Iterator[tuple[str, str]]:
     """`finding` is what the trials have found."""
     line = engine["line"]
     state, signal = line["state"], line["signal"]
@@ -46,7 +47,7 @@ def faults(engine: Record, estimate: Estimate, finding: str) -> Iterator[tuple[s
         yield from _gyro_scale(state["bank"]["members"][state["bank"]["best"]])
 
 
-def _disagreement(line: Record, finding: str) -> Iterator[tuple[str, str]]:
+def _disagreement(line: Timeline, finding: str) -> Iterator[tuple[str, str]]:
     state, meanwhile = line["state"], "the position rests on the ranges alone, without a heading"
     frozen = line["steps"][(line["step_count"] - 1) % len(line["steps"])]["frozen"]
     stuck = []
@@ -70,7 +71,7 @@ def _disagreement(line: Record, finding: str) -> Iterator[tuple[str, str]]:
         yield "imu_disagrees", f"the ranges agree with each other and not with the IMU, so {meanwhile}: {cause}"
 
 
-def _gyro_scale(best: Record) -> Iterator[tuple[str, str]]:
+def _gyro_scale(best: Hypothesis) -> Iterator[tuple[str, str]]:
     scales = best["nominal"]["x"][GYRO_SCALE : GYRO_SCALE + 3].tolist()
     axis = max(range(3), key=lambda i: abs(scales[i]))
     if abs(scales[axis]) > LARGE_SCALE + 2.0 * math.sqrt(abs(best["covariance"][GYRO_SCALE + axis, GYRO_SCALE + axis])):

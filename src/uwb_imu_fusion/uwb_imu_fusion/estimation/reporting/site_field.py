@@ -9,8 +9,9 @@ from typing import cast
 import numpy as np
 
 from uwb_imu_fusion.estimate import AnchorStatus, MagneticField
-from uwb_imu_fusion.estimation.core.compiled import Record
+from uwb_imu_fusion.estimation.filter import Filter
 from uwb_imu_fusion.estimation.sources.site_field import Verdict
+from uwb_imu_fusion.estimation.timing.timeline import Timeline
 from uwb_imu_fusion.rotations import matrix
 from uwb_imu_fusion.samples import Anchors, Array, Vector
 from uwb_imu_fusion.settings.estimation import MagneticSettings
@@ -34,7 +35,7 @@ def stored(settings: MagneticSettings, anchors: Anchors) -> MagneticField | None
     return MagneticField(field, iron, settings.sigma, settings.anchors, baseline)
 
 
-def learnt(state: Record, anchors: Mapping[str, AnchorStatus]) -> MagneticField | None:
+def learnt(state: Filter, anchors: Mapping[str, AnchorStatus]) -> MagneticField | None:
     """None until the drone has turned enough to tell the field from its own iron."""
     sums = state["site_field"]["confirmed"]
     weight = float(sums["weight"])
@@ -64,7 +65,7 @@ def learnt(state: Record, anchors: Mapping[str, AnchorStatus]) -> MagneticField 
     return MagneticField(_vector(field), _vector(iron), round(sigma, 3), (first, second), _vector(baseline))
 
 
-def faults(line: Record) -> Iterator[tuple[str, str]]:
+def faults(line: Timeline) -> Iterator[tuple[str, str]]:
     state, model = line["state"], line["model"]
     verdict, cure = state["site_field"]["verdict"], "carry the drone until it finds its heading"
     if verdict == Verdict.CONTRADICTED and not state["heading"]["known"]:

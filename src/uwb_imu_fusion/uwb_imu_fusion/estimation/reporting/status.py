@@ -11,10 +11,11 @@ import numpy as np
 
 from uwb_imu_fusion.estimate import AnchorStatus, Estimate, MagneticField, Phase, Scalar, Triple
 from uwb_imu_fusion.estimation.core import state as layout
-from uwb_imu_fusion.estimation.core.compiled import Record
+from uwb_imu_fusion.estimation.core.records import Motion
+from uwb_imu_fusion.estimation.filter import Filter
 from uwb_imu_fusion.estimation.reporting import aids, site_field
 from uwb_imu_fusion.estimation.reporting.faults import name_faults
-from uwb_imu_fusion.estimation.timing.intake import Drop
+from uwb_imu_fusion.estimation.timing.intake import Drop, Engine
 from uwb_imu_fusion.estimation.timing.timeline import CAPACITY
 from uwb_imu_fusion.estimation.tracking.heading import UNKNOWN_VARIANCE
 from uwb_imu_fusion.samples import Array, Vector
@@ -44,7 +45,7 @@ def _sigmas(covariance: Array) -> Array:
     return sigmas
 
 
-def _best_with_rivals(state: Record) -> tuple[list[float], list[float]]:
+def _best_with_rivals(state: Filter) -> tuple[list[float], list[float]]:
     """The best hypothesis's states, and their sigmas with the other hypotheses' disagreement added."""
     bank, best = state["bank"]["members"][: state["bank"]["count"]], state["bank"]["best"]
     means, variances = bank["nominal"], bank[best]["covariance"].diagonal()
@@ -54,7 +55,7 @@ def _best_with_rivals(state: Record) -> tuple[list[float], list[float]]:
     return means["x"][best].tolist(), np.sqrt(np.maximum(variances, 0.0)).tolist()
 
 
-def read_estimate(engine: Record, motion: Record, names: Names, finding: str, stored: MagneticField | None) -> Estimate:
+def read_estimate(engine: Engine, motion: Motion, names: Names, finding: str, stored: MagneticField | None) -> Estimate:
     line = engine["line"]
     state, model = line["state"], line["model"]
     x, sigmas = _best_with_rivals(line["state"])
@@ -106,7 +107,7 @@ def read_estimate(engine: Record, motion: Record, names: Names, finding: str, st
     return estimate
 
 
-def _anchors(engine: Record, names: Names, x: list[float], sigmas: list[float], now: float) -> dict[str, AnchorStatus]:
+def _anchors(engine: Engine, names: Names, x: list[float], sigmas: list[float], now: float) -> dict[str, AnchorStatus]:
     heard, count = engine["line"]["state"]["links"], len(names.anchors)
     links, healths, drops = (
         heard["pairs"][: heard["count"]],
@@ -144,7 +145,7 @@ def _anchors(engine: Record, names: Names, x: list[float], sigmas: list[float], 
     return statuses
 
 
-def _drops(engine: Record, names: Names) -> dict[str, int]:
+def _drops(engine: Engine, names: Names) -> dict[str, int]:
     anchors = engine["line"]["state"]["links"]["anchors"]["status"][: len(names.anchors)]
     drops = {reason.name.lower(): count for reason, count in zip(Drop, engine["intake"]["drops"].tolist(), strict=True)}
     for field, reason in (("outliers", "outlier"), ("repeats", "repeated")):

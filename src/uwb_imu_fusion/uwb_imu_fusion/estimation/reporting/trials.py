@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uwb_imu_fusion.estimate import MOTION
-from uwb_imu_fusion.estimation.core.compiled import Record, without_attributes
 from uwb_imu_fusion.estimation.core.reading import RANGE
+from uwb_imu_fusion.estimation.core.records import without_attributes
 from uwb_imu_fusion.estimation.timing import intake
-from uwb_imu_fusion.estimation.timing.timeline import CAPACITY
+from uwb_imu_fusion.estimation.timing.intake import Engine
+from uwb_imu_fusion.estimation.timing.timeline import CAPACITY, Timeline
 from uwb_imu_fusion.samples import IMU_ACCEL, IMU_GYRO, Array
 
 WINDOW, SETTLING = 8.0, 3.0  # s that are tried, of which the first are not scored
@@ -47,7 +48,7 @@ class Trials:
         self._search: Iterator[None] | None = None
         self._searched = -np.inf
 
-    def advance(self, engine: Record) -> None:
+    def advance(self, engine: Engine) -> None:
         now, shadow = engine["intake"]["running_time"], engine["line"]["state"]["shadow"]
         if not engine["line"]["state"]["run"]["leaning"]:
             self.finding, self._search = "", None
@@ -57,10 +58,10 @@ class Trials:
         if self._search is not None and len(list(itertools.islice(self._search, 2))) < 2:
             self._search = None
 
-    def _try_all(self, line: Record) -> Iterator[None]:
+    def _try_all(self, line: Timeline) -> Iterator[None]:
         imu, ranges = _last_seconds(line)
-        engines, misfits = np.zeros(1, intake.ENGINE), []
-        engines.view(without_attributes(intake.ENGINE))["line"]["model"] = line["model"]
+        engines, misfits = np.zeros(1, intake.Engine.dtype), []
+        engines.view(without_attributes(intake.Engine.dtype))["line"]["model"] = line["model"]
         engines[0].line.model.accel_scale = engines[0].line.model.gyro_scale = 1.0  # the steps are scaled already
         for columns, matrix, text in _cures():
             mended = imu.copy()
@@ -73,7 +74,7 @@ class Trials:
         )
 
 
-def _last_seconds(line: Record) -> tuple[Array, Array]:
+def _last_seconds(line: Timeline) -> tuple[Array, Array]:
     def newest(ring: str, count: int) -> NDArray[np.void]:
         places: NDArray[np.intp] = np.arange(max(count - CAPACITY + 1, 0), count) % CAPACITY
         stamps = line[ring]["stamp"][places]

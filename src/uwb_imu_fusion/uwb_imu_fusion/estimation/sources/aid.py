@@ -5,12 +5,22 @@ that offset from its first reading, which is *anchoring*, and again when several
 the reading moves the offset and not the drone. One that slides away, or keeps stepping, is set aside until it agrees.
 """
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from uwb_imu_fusion.estimation.core import geometry as geo
-from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
-from uwb_imu_fusion.estimation.core.state import ANTENNA
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
+from uwb_imu_fusion.estimation.core.reading import Reading
+from uwb_imu_fusion.estimation.core.records import Record, Xyz
+from uwb_imu_fusion.estimation.core.state import ANTENNA, Hypothesis
 from uwb_imu_fusion.estimation.inertial.imu_signal import share
 from uwb_imu_fusion.estimation.sources import update
-from uwb_imu_fusion.estimation.sources.update import Outcome
+from uwb_imu_fusion.estimation.sources.update import Outcome, Status
+
+if TYPE_CHECKING:
+    from uwb_imu_fusion.estimation.filter import Filter
 
 MISSES, MISS_TIME = 3, 0.1  # readings in a row, and s, that make a step
 JUMP = 2.5  # sigmas between one innovation and the next
@@ -22,25 +32,25 @@ NOISE_READINGS = 30.0
 LEASH = 0.3  # m that a drone may sway without travelling
 VAGUE = 4.0  # variance of an offset about to be anchored, in m^2 or rad^2
 
-AID = record_type(
-    status=update.STATUS,
-    state="i8",  # index of its states; 0 until it has any
-    anchored="?",
-    misses="i8",  # in a row
-    miss_time="f8",
-    jumped="?",  # they began, or went on, with a step
-    offences="i8",  # how often it has been set aside
-    heard="i8",  # readings that were no repeats
-    interval="f8",  # s since the reading before
-    values=VECTOR,  # the newest reading
-    change=VECTOR,  # since the one before
-    place=VECTOR,  # follows the antenna on the leash
-    noise="f8",  # variance of a reading, summed over its values
-)
+
+class Aid(Record):
+    status: Status
+    state: int  # index of its states; 0 until it has any
+    anchored: bool
+    misses: int  # in a row
+    miss_time: float
+    jumped: bool  # they began, or went on, with a step
+    offences: int  # how often it has been set aside
+    heard: int  # readings that were no repeats
+    interval: float  # s since the reading before
+    values: Xyz  # the newest reading
+    change: Xyz  # since the one before
+    place: Xyz  # follows the antenna on the leash
+    noise: float  # variance of a reading, summed over its values
 
 
 @kernel
-def hear(aid: Record, reading: Record) -> bool:
+def hear(aid: Aid, reading: Reading) -> bool:
     """Note a reading; returns whether it is news. A sensor must first have changed, or it may be stuck."""
     values = geo.vector(reading.values)
     change = geo.subtract(values, geo.vector(aid.values))
@@ -59,19 +69,19 @@ def hear(aid: Record, reading: Record) -> bool:
 
 
 @kernel
-def crowding(aid: Record) -> float:
+def crowding(aid: Aid) -> float:
     """The factor on a reading's variance that keeps a fast sensor from counting for more than a slow one."""
     return max(INDEPENDENT / float(aid.interval), 1.0)
 
 
 @kernel
-def lead(state: Record, reading: Record, model: Record) -> float:
+def lead(state: Filter, reading: Reading, model: Model) -> float:
     """How long after the state's stamp the reading was stamped."""
     return float(reading.stamp + model.time_offset - state.run.stamp)
 
 
 @kernel
-def travel(aid: Record, h: Record) -> float:
+def travel(aid: Aid, h: Hypothesis) -> float:
     """How far the drone has gone since the last reading. The sway of a hover adds up to nothing."""
     way = geo.subtract(geo.read(h.nominal.x, ANTENNA), geo.vector(aid.place))
     gone = max(geo.norm(way) - LEASH, 0.0)
@@ -80,12 +90,12 @@ def travel(aid: Record, h: Record) -> float:
 
 
 @kernel
-def must_anchor(aid: Record) -> bool:
+def must_anchor(aid: Aid) -> bool:
     return bool(not aid.anchored or (aid.misses >= MISSES and aid.miss_time >= MISS_TIME))
 
 
 @kernel
-def set_aside(aid: Record) -> None:
+def set_aside(aid: Aid) -> None:
     """Each time, it must agree for longer before it is believed again."""
     if not aid.status.suspect:
         aid.offences += 1
@@ -93,7 +103,7 @@ def set_aside(aid: Record) -> None:
 
 
 @kernel
-def judge(aid: Record, outcome: Outcome, anchoring: bool) -> None:
+def judge(aid: Aid, outcome: Outcome, anchoring: bool) -> None:
     """Count a reading by how it fared with the best hypothesis."""
     status, missed = aid.status, update.is_outlier(outcome)
     if anchoring:
@@ -113,6 +123,6 @@ def judge(aid: Record, outcome: Outcome, anchoring: bool) -> None:
 
 
 @kernel
-def forget(aid: Record) -> None:
+def forget(aid: Aid) -> None:
     """Its states are gone."""
     aid.state, aid.anchored, aid.offences = 0, False, int(aid.status.suspect)

@@ -10,21 +10,27 @@ blocked or wrong; the differences to either side of that anchor then still tie i
 import math
 
 from uwb_imu_fusion.estimation.checks import arrivals, swaps
-from uwb_imu_fusion.estimation.checks.arrivals import KEPT, MEASURED, RESIDUAL
-from uwb_imu_fusion.estimation.checks.multilateration import level, remoteness
+from uwb_imu_fusion.estimation.checks.arrivals import KEPT, MEASURED, RESIDUAL, Arrival, Arrivals
+from uwb_imu_fusion.estimation.checks.multilateration import Spheres, level, remoteness
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import Record, kernel
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
+from uwb_imu_fusion.estimation.core.reading import Reading
 from uwb_imu_fusion.estimation.core.state import (
     ANTENNA,
     LINK_BIAS,
     LINK_DRIFT,
     TIME_OFFSET,
     VELOCITY,
+    Hypothesis,
+    Scratch,
     best_of,
 )
-from uwb_imu_fusion.estimation.inertial.imu_signal import share
+from uwb_imu_fusion.estimation.filter import Filter
+from uwb_imu_fusion.estimation.inertial.imu_signal import ImuStep, share
 from uwb_imu_fusion.estimation.sources import links, ranging, update
+from uwb_imu_fusion.estimation.sources.links import Link
 from uwb_imu_fusion.samples import Vector
 
 IMPOSSIBLE = 5.0  # m by which a difference exceeds the distance between its anchors; an obstacle explains less
@@ -45,7 +51,7 @@ RECTIFIED = (20.0, 20.0, 3.0)
 
 
 @kernel
-def _is_repeat(own: Record, tag: int, a: int, b: int, value: float) -> bool:
+def _is_repeat(own: Arrivals, tag: int, a: int, b: int, value: float) -> bool:
     for back in range(min(own.count, KEPT)):
         last = arrivals.before(own, back)
         if last.anchors[0] == a and last.anchors[1] == b and last.tag == tag:
@@ -54,7 +60,7 @@ def _is_repeat(own: Record, tag: int, a: int, b: int, value: float) -> bool:
 
 
 @kernel
-def hear(state: Record, reading: Record, model: Record) -> int:
+def hear(state: Filter, reading: Reading, model: Model) -> int:
     """Note a difference as the newest of the arrivals. Returns its link to b, or -1 if it has measured nothing."""
     own, value = state.arrivals, reading.values[0]
     a, b = swaps.true_anchor(state.swaps, reading.other), swaps.true_anchor(state.swaps, reading.anchor)
@@ -80,7 +86,9 @@ def hear(state: Record, reading: Record, model: Record) -> int:
 
 
 @kernel
-def predict(h: Record, a: Vector, b: Vector, lever_index: int, ahead: float, scratch: Record) -> tuple[float, float]:
+def predict(
+    h: Hypothesis, a: Vector, b: Vector, lever_index: int, ahead: float, scratch: Scratch
+) -> tuple[float, float]:
     """The distances from an antenna to two anchors. Starts a fresh row: that of the second less the first."""
     kalman.clear_row(h, scratch)
     for j in range(h.states):
@@ -93,7 +101,7 @@ def predict(h: Record, a: Vector, b: Vector, lever_index: int, ahead: float, scr
 
 
 @kernel
-def take(state: Record, model: Record, scratch: Record) -> None:
+def take(state: Filter, model: Model, scratch: Scratch) -> None:
     """Update by the newest difference."""
     new, bank, white = arrivals.before(state.arrivals, 0), state.bank, model.difference_variance
     a, b = geo.vector(model.anchors[new.anchors[0]]), geo.vector(model.anchors[new.anchors[1]])
@@ -124,7 +132,7 @@ def take(state: Record, model: Record, scratch: Record) -> None:
 
 
 @kernel
-def _count(state: Record, new: Record, outcome: update.Outcome) -> None:
+def _count(state: Filter, new: Arrival, outcome: update.Outcome) -> None:
     """A difference is used, or not, for both of its anchors."""
     a, b = state.links.anchors[new.anchors[0]].status, state.links.anchors[new.anchors[1]].status
     used = not (update.is_outlier(outcome) or a.suspect or b.suspect)
@@ -138,7 +146,7 @@ def _count(state: Record, new: Record, outcome: update.Outcome) -> None:
 
 
 @kernel
-def _adapt(state: Record, link: Record, miss: float, outside: float, dt: float, model: Record) -> None:
+def _adapt(state: Filter, link: Link, miss: float, outside: float, dt: float, model: Model) -> None:
     """Let a link's drift be as large as its anchor's misses have been. Without drift, only a suspect's is freed."""
     suspect, drifts = state.links.anchors[link.anchor].status.suspect, model.drift_variance > 0.0
     square = min(miss * miss, MAX_MISS**2) * (1.0 if miss > 0.0 else EARLY_SHARE)
@@ -153,7 +161,7 @@ def _adapt(state: Record, link: Record, miss: float, outside: float, dt: float, 
 
 
 @kernel
-def review(state: Record, step: Record, dt: float, model: Record, spheres: Record) -> None:
+def review(state: Filter, step: ImuStep, dt: float, model: Model, spheres: Spheres) -> None:
     """Judge each anchor by the recent differences; called a few times a second."""
     own, best = state.arrivals, best_of(state.bank)
     spheres.count = spheres.groups = 0

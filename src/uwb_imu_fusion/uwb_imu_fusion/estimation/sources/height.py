@@ -3,15 +3,34 @@
 The relief is the level, over the ground, of whatever is below: the floor's unevenness, or a table.
 """
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
-from uwb_imu_fusion.estimation.core.state import ACCEL_BIAS, ANTENNA, TIME_OFFSET, VELOCITY, best_of, grow
-from uwb_imu_fusion.estimation.inertial.imu_signal import gate, share
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
+from uwb_imu_fusion.estimation.core.reading import Reading
+from uwb_imu_fusion.estimation.core.records import Record, Xyz
+from uwb_imu_fusion.estimation.core.state import (
+    ACCEL_BIAS,
+    ANTENNA,
+    TIME_OFFSET,
+    VELOCITY,
+    Hypothesis,
+    Scratch,
+    best_of,
+    grow,
+)
+from uwb_imu_fusion.estimation.inertial.imu_signal import ImuStep, gate, share
 from uwb_imu_fusion.estimation.sources import aid, space, update
+from uwb_imu_fusion.estimation.sources.aid import Aid
 from uwb_imu_fusion.samples import Vector
+
+if TYPE_CHECKING:
+    from uwb_imu_fusion.estimation.filter import Filter
 
 RELIEF, SCALE, DELAY, STATES = 0, 1, 2, 3  # m, 1 and s
 SCALE_SIGMA, DELAY_SIGMA = 0.015, 0.06  # about zero, since a backward pass meets the opposite delay
@@ -26,11 +45,17 @@ REFEREE, REFEREE_SIGMAS, REFEREE_SHARE = 0.15, 2.5, 0.15  # m and sigmas by whic
 MISLED, MISLED_CLIMB, MISLED_BIAS = 0.3, 0.3, 0.1  # m, m/s and m/s^2 that a bad sensor may have done
 SAME_LEVEL = 3.0  # sigmas
 
-RANGEFINDER = record_type(aid=aid.AID, beam=VECTOR, over_ground="?", usual="f8", doubt="f8")
+
+class Rangefinder(Record):
+    aid: Aid
+    beam: Xyz
+    over_ground: bool
+    usual: float
+    doubt: float
 
 
 @kernel
-def _usual_beam(step: Record) -> Vector:
+def _usual_beam(step: ImuStep) -> Vector:
     """Against the specific force, which is gravity at rest and the rotors' thrust in flight."""
     down = geo.scale(geo.vector(step.mean_accel), -1.0 / max(geo.norm(geo.vector(step.mean_accel)), 1e-6))
     for axis in geo.AXES:
@@ -40,7 +65,9 @@ def _usual_beam(step: Record) -> Vector:
 
 
 @kernel
-def predict(h: Record, start: int, ground: int, usual: float, ahead: float, model: Record, scratch: Record) -> float:
+def predict(
+    h: Hypothesis, start: int, ground: int, usual: float, ahead: float, model: Model, scratch: Scratch
+) -> float:
     """The vertical distance that the sensor should report. Starts a fresh row.
 
     `usual` is that distance over the last second. Scale and delay would seem to show in noise, so the first acts on
@@ -55,7 +82,7 @@ def predict(h: Record, start: int, ground: int, usual: float, ahead: float, mode
 
 @kernel
 def _anchor(
-    state: Record, drop: float, ahead: float, noise: float, trusted: bool, model: Record, scratch: Record
+    state: Filter, drop: float, ahead: float, noise: float, trusted: bool, model: Model, scratch: Scratch
 ) -> None:
     """Decide what is below: the ground, something on it, or a lower surface, which then becomes the ground."""
     sensor, bank, best = state.height, state.bank, best_of(state.bank)
@@ -81,7 +108,7 @@ def _anchor(
 
 
 @kernel
-def _wander(h: Record, sensor: Record, travel: float) -> None:
+def _wander(h: Hypothesis, sensor: Rangefinder, travel: float) -> None:
     index = sensor.aid.state + RELIEF
     if sensor.over_ground:
         kalman.decay_state(h, index, math.exp(-travel / UNEVEN_LENGTH), UNEVENNESS**2)
@@ -90,7 +117,7 @@ def _wander(h: Record, sensor: Record, travel: float) -> None:
 
 
 @kernel
-def _disown(state: Record) -> None:
+def _disown(state: Filter) -> None:
     """Give the height back to the ranges."""
     for k in range(state.bank.count):
         p = state.bank.members[k].covariance
@@ -101,7 +128,7 @@ def _disown(state: Record) -> None:
 
 
 @kernel
-def referee(state: Record, miss: float, sigma: float) -> None:
+def referee(state: Filter, miss: float, sigma: float) -> None:
     """Take how far a fix from the ranges lies above the filter. A sensor can lead both it and the IMU slowly astray."""
     sensor, limit = state.height, REFEREE + REFEREE_SIGMAS * sigma
     if sensor.aid.anchored and not sensor.aid.status.suspect:
@@ -113,7 +140,7 @@ def referee(state: Record, miss: float, sigma: float) -> None:
 
 
 @kernel
-def take(state: Record, reading: Record, step: Record, model: Record, scratch: Record) -> None:
+def take(state: Filter, reading: Reading, step: ImuStep, model: Model, scratch: Scratch) -> None:
     sensor, bank, own = state.height, state.bank, state.height.aid
     if not own.state:
         own.state, stated = grow(bank, STATES), geo.vector(model.beam)

@@ -1,12 +1,18 @@
 """The tags and anchors in view: their states, and how well each anchor agrees with the others."""
 
+from __future__ import annotations
+
 import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
 
 from uwb_imu_fusion.estimation.checks import arrivals, smoothing, swaps
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
-from uwb_imu_fusion.estimation.core.reading import DIFFERENCE
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
+from uwb_imu_fusion.estimation.core.reading import DIFFERENCE, Reading
+from uwb_imu_fusion.estimation.core.records import Record
 from uwb_imu_fusion.estimation.core.state import (
     LEVER_ARM,
     LINK_BIAS,
@@ -15,13 +21,18 @@ from uwb_imu_fusion.estimation.core.state import (
     MAX_ANCHORS,
     MAX_LINKS,
     VELOCITY,
+    Nominal,
     best_of,
     grow,
 )
+from uwb_imu_fusion.estimation.core.tuning import Tuning
 from uwb_imu_fusion.estimation.inertial.imu_signal import share
 from uwb_imu_fusion.estimation.sources import update
-from uwb_imu_fusion.estimation.sources.update import Outcome
+from uwb_imu_fusion.estimation.sources.update import Outcome, Status
 from uwb_imu_fusion.samples import DRIFT_DISTANCE, DRIFT_TIME, DRIFT_TURN, Vector
+
+if TYPE_CHECKING:
+    from uwb_imu_fusion.estimation.filter import Filter
 
 OUT_OF_VIEW = 5.0  # s of silence after which a link's states may go to another
 DRIFT_PER_SCATTER = 2.0  # variance of the slow error, for each unit of the innovations' variance
@@ -36,47 +47,47 @@ PROBATION, MAX_PROBATION = 10.0, 60.0  # s for each second of short ranges, and 
 SUSPECTED, CLEARED = 0.7, 0.15  # recent shares of ranges beyond the first
 
 
-# A tag-anchor pair that is in view.
-LINK = record_type(
-    tag="i8",
-    anchor="i8",
-    timed="?",  # it serves time differences, whose errors are not those of the pair's ranges
-    state="i8",  # index of its error states
-    stamp="f8",  # UWB clock, of the newest range
-    interval="f8",  # s since the range before
-    distance="f8",
-    odometer="f8",  # LINKS.odometer when its drift was last carried forward
-    roughness="f8",  # m^2: how much its ranges scatter
-    excess="f8",  # m^2: how far a timed link has lately missed the others
-    outlier_share="f8",
-    blockage="f8",  # the share of its last few ranges that were far too long
-    ranges="i8",  # so far
-    change="f8",  # m, of the newest range; these two only while the drone is untouched
-    creep="f8",  # the mean change
-    first="f8",  # m: the shortest of the first few of those,
-    recent="f8",  # and the mean of the last few
-)
+class Link(Record):
+    """A tag-anchor pair that is in view."""
 
-ANCHOR = record_type(
-    status=update.STATUS,
-    ranged="f8",  # UWB clock, of its newest range
-    probation="f8",  # s for which it must agree before it is believed again
-    bias="f8",  # kept here while it is out of view
-    bias_variance="f8",
-)
+    tag: int
+    anchor: int
+    timed: bool  # it serves time differences, whose errors are not those of the pair's ranges
+    state: int  # index of its error states
+    stamp: float  # UWB clock, of the newest range
+    interval: float  # s since the range before
+    distance: float
+    odometer: float  # Links.odometer when its drift was last carried forward
+    roughness: float  # m^2: how much its ranges scatter
+    excess: float  # m^2: how far a timed link has lately missed the others
+    outlier_share: float
+    blockage: float  # the share of its last few ranges that were far too long
+    ranges: int  # so far
+    change: float  # m, of the newest range; these two only while the drone is untouched
+    creep: float  # the mean change
+    first: float  # m: the shortest of the first few of those,
+    recent: float  # and the mean of the last few
 
-LINKS = record_type(
-    count="i8",
-    last_used="f8",  # IMU clock, of the newest range that was believed
-    misfit="f8",  # m s: the innovations' sizes so far, summed over the links
-    odometer="f8",  # rises by 1 for each correlation length of the links' drift
-    pairs=(LINK, MAX_LINKS),
-    anchors=(ANCHOR, MAX_ANCHORS),
-)
+
+class AnchorHealth(Record):
+    status: Status
+    ranged: float  # UWB clock, of its newest range
+    probation: float  # s for which it must agree before it is believed again
+    bias: float  # kept here while it is out of view
+    bias_variance: float
+
+
+class Links(Record):
+    count: int
+    last_used: float  # IMU clock, of the newest range that was believed
+    misfit: float  # m s: the innovations' sizes so far, summed over the links
+    odometer: float  # rises by 1 for each correlation length of the links' drift
+    pairs: Annotated[Sequence[Link], MAX_LINKS]
+    anchors: Annotated[Sequence[AnchorHealth], MAX_ANCHORS]
 
 
 @kernel
-def _admit_tag(state: Record, tag: int, model: Record) -> None:
+def _admit_tag(state: Filter, tag: int, model: Model) -> None:
     """Give a tag its lever arm when it is first heard. The first tag's is in the core."""
     if state.bank.lever_arms[tag]:
         return
@@ -91,7 +102,7 @@ def _admit_tag(state: Record, tag: int, model: Record) -> None:
 
 
 @kernel
-def find(state: Record, sample: Record, anchor: int, model: Record) -> int:
+def find(state: Filter, sample: Reading, anchor: int, model: Model) -> int:
     """A reading's link, by number. When all are taken, the last serves every further pair, without error states."""
     _admit_tag(state, sample.tag, model)
     oldest, timed = 0, sample.kind == DIFFERENCE
@@ -121,7 +132,7 @@ def find(state: Record, sample: Record, anchor: int, model: Record) -> int:
 
 
 @kernel
-def hear(state: Record, reading: Record, model: Record) -> int:
+def hear(state: Filter, reading: Reading, model: Model) -> int:
     """Note a range on its link. Returns the link's number, or -1 for a repeat, which has measured nothing."""
     anchor = swaps.true_anchor(state.swaps, reading.anchor)
     number = find(state, reading, anchor, model)
@@ -144,7 +155,7 @@ def hear(state: Record, reading: Record, model: Record) -> int:
 
 
 @kernel
-def forget(links: Record, model: Record) -> None:
+def forget(links: Links, model: Model) -> None:
     links.count = 0
     for anchor in range(model.anchor_count):
         health = links.anchors[anchor]
@@ -153,21 +164,21 @@ def forget(links: Record, model: Record) -> None:
 
 
 @kernel
-def remember_bias(state: Record, link: Record) -> None:
+def remember_bias(state: Filter, link: Link) -> None:
     if link.state:
         best, health, index = best_of(state.bank), state.links.anchors[link.anchor], link.state + LINK_BIAS
         health.bias, health.bias_variance = best.nominal.x[index], best.covariance[index, index]
 
 
 @kernel
-def count_travel(links: Record, nominal: Record, dt: float) -> None:
+def count_travel(links: Links, nominal: Nominal, dt: float) -> None:
     """Multipath changes with time, with the antenna's place and with its attitude."""
     speed, turn_rate = geo.norm(geo.read(nominal.x, VELOCITY)), geo.norm(geo.vector(nominal.turn_rate))
     links.odometer += dt * (1.0 / DRIFT_TIME + speed / DRIFT_DISTANCE + turn_rate / DRIFT_TURN)
 
 
 @kernel
-def age_drift(state: Record, link: Record, model: Record) -> None:
+def age_drift(state: Filter, link: Link, model: Model) -> None:
     """Let the link's slowly varying error forget as much as the travel since its last range asks."""
     if link.state and (model.drift_variance > 0.0 or link.timed):
         factor = math.exp(link.odometer - state.links.odometer)
@@ -181,7 +192,7 @@ def age_drift(state: Record, link: Record, model: Record) -> None:
 
 
 @kernel
-def judge(state: Record, link: Record, outcome: Outcome, residual: float, spread: float, tuning: Record) -> None:
+def judge(state: Filter, link: Link, outcome: Outcome, residual: float, spread: float, tuning: Tuning) -> None:
     """Learn from one range how rough its link is, and whether its anchor is wrong.
 
     `spread` is the position's standard deviation.
@@ -203,7 +214,7 @@ def judge(state: Record, link: Record, outcome: Outcome, residual: float, spread
 
 
 @kernel
-def judge_anchor(state: Record, health: Record, residual: float, spread: float, dt: float) -> None:
+def judge_anchor(state: Filter, health: AnchorHealth, residual: float, spread: float, dt: float) -> None:
     """Suspect an anchor that keeps missing, and clear one that agrees again. The residual stands for `dt` seconds."""
     status, miss, limit = health.status, residual - health.bias, SUSPECT_RESIDUAL + spread
     status.disagreement += share(dt, SUSPECT_MEMORY) * ((abs(miss) > limit) - status.disagreement)
@@ -216,7 +227,7 @@ def judge_anchor(state: Record, health: Record, residual: float, spread: float, 
 
 
 @kernel
-def have_cleared(links: Record) -> bool:
+def have_cleared(links: Links) -> bool:
     """Whether some ranges have shortened since the start, while the others stood still, as when an obstacle goes."""
     shortened = unchanged = 0
     for i in range(links.count):
@@ -230,7 +241,7 @@ def have_cleared(links: Record) -> bool:
 
 
 @kernel
-def judge_afresh(state: Record, position: Vector, accuse: bool, model: Record) -> bool:
+def judge_afresh(state: Filter, position: Vector, accuse: bool, model: Model) -> bool:
     """Forget the links' record. If asked to `accuse`, suspect those that miss `position`; returns whether any do."""
     accused = False
     for anchor in range(model.anchor_count):

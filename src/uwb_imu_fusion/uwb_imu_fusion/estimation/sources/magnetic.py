@@ -5,15 +5,25 @@ enter the Jacobian as exact opposites, and no update can tell them apart. Fields
 size. Roll and pitch are not corrected, so a bad field cannot move the position.
 """
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
-from uwb_imu_fusion.estimation.core.state import HEADING, best_of, grow
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
+from uwb_imu_fusion.estimation.core.reading import Reading
+from uwb_imu_fusion.estimation.core.records import Record
+from uwb_imu_fusion.estimation.core.state import HEADING, Hypothesis, Scratch, best_of, grow
 from uwb_imu_fusion.estimation.sources import aid, update
+from uwb_imu_fusion.estimation.sources.aid import Aid
 from uwb_imu_fusion.estimation.sources.update import Outcome
 from uwb_imu_fusion.samples import Vector
+
+if TYPE_CHECKING:
+    from uwb_imu_fusion.estimation.filter import Filter
 
 BEARING, BEND, STRENGTH, IRON, STATES = 0, 1, 2, 3, 6  # rad; rad by which steel bends it here; 1; 1, IMU frame
 BEND_SIGMA, BEND_LENGTH = 0.1, 3.0  # rad, and the m of travel over which it changes
@@ -26,11 +36,17 @@ MOTORS = 0.05  # sigma of the change of the iron at take-off
 NOISE = 0.03  # at least; the tilt's error is in it
 MIN_STRENGTH, MAX_SWING = 0.1, 1.0  # of the field; rad that its bearing may move from where it was learnt
 
-MAGNETOMETER = record_type(aid=aid.AID, unit="f8", bearing="f8", turns="i8", airborne="?")
+
+class Magnetometer(Record):
+    aid: Aid
+    unit: float
+    bearing: float
+    turns: int
+    airborne: bool
 
 
 @kernel
-def _level_field(h: Record, start: int, field: Vector, ahead: float) -> Vector:
+def _level_field(h: Hypothesis, start: int, field: Vector, ahead: float) -> Vector:
     """A reading, less the iron, in the world's frame."""
     nominal = h.nominal
     world = geo.rotate(
@@ -40,7 +56,7 @@ def _level_field(h: Record, start: int, field: Vector, ahead: float) -> Vector:
 
 
 @kernel
-def _anchor(h: Record, start: int, field: Vector, ahead: float) -> None:
+def _anchor(h: Hypothesis, start: int, field: Vector, ahead: float) -> None:
     kalman.reset_vector(h, start + IRON, geo.ZERO, IRON_SIGMA**2)
     x, y, _ = _level_field(h, start, field, ahead)
     kalman.reset_state(h, start + BEARING, math.atan2(y, x), aid.VAGUE)
@@ -49,7 +65,7 @@ def _anchor(h: Record, start: int, field: Vector, ahead: float) -> None:
 
 
 @kernel
-def _wander(h: Record, start: int, dt: float, travel: float, motors: bool) -> None:
+def _wander(h: Hypothesis, start: int, dt: float, travel: float, motors: bool) -> None:
     p, turning = h.covariance, max(geo.norm(geo.vector(h.nominal.slow_turn_rate)) - SWAY, 0.0)
     kalman.decay_state(h, start + BEND, math.exp(-travel / BEND_LENGTH - turning * dt / BEND_TURN), BEND_SIGMA**2)
     # Until the iron is learnt, a turn moves the reading in ways that no Jacobian follows.
@@ -62,7 +78,7 @@ def _wander(h: Record, start: int, dt: float, travel: float, motors: bool) -> No
 
 
 @kernel
-def predict(h: Record, start: int, field: Vector, ahead: float, across: bool, scratch: Record) -> float:
+def predict(h: Hypothesis, start: int, field: Vector, ahead: float, across: bool, scratch: Scratch) -> float:
     """What is left of a reading along the local field, or `across` it, and should be zero. Starts a fresh row."""
     x, row = h.nominal.x, scratch.row
     bearing, strength = x[start + BEARING] + x[start + BEND], x[start + STRENGTH]
@@ -78,7 +94,7 @@ def predict(h: Record, start: int, field: Vector, ahead: float, across: bool, sc
 
 
 @kernel
-def take(state: Record, reading: Record, model: Record, scratch: Record) -> None:
+def take(state: Filter, reading: Reading, model: Model, scratch: Scratch) -> None:
     """Only the best hypothesis is held; if another takes its place, the field is learnt anew."""
     sensor, own, bank, h = state.magnetic, state.magnetic.aid, state.bank, best_of(state.bank)
     own.anchored = own.anchored and sensor.turns == state.heading.turns

@@ -4,8 +4,11 @@ import math
 
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import Record, kernel
-from uwb_imu_fusion.estimation.core.state import ANTENNA, VELOCITY, grow
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
+from uwb_imu_fusion.estimation.core.reading import Reading
+from uwb_imu_fusion.estimation.core.state import ANTENNA, VELOCITY, Hypothesis, Scratch, grow
+from uwb_imu_fusion.estimation.filter import Filter
 from uwb_imu_fusion.estimation.sources import aid, space, update
 
 OFFSET, DRIFT, STATES = 0, 1, 2  # m and m/s
@@ -21,7 +24,7 @@ DOWNWASH, DOWNWASH_HEIGHT = (
 
 
 @kernel
-def _wander(h: Record, start: int, dt: float, ground: float) -> None:
+def _wander(h: Hypothesis, start: int, dt: float, ground: float) -> None:
     x = h.nominal.x
     x[start + OFFSET] += x[start + DRIFT] * dt
     kalman.shear(h, start + OFFSET, start + DRIFT, dt)
@@ -31,7 +34,7 @@ def _wander(h: Record, start: int, dt: float, ground: float) -> None:
 
 
 @kernel
-def take(state: Record, reading: Record, model: Record, scratch: Record) -> None:
+def take(state: Filter, reading: Reading, model: Model, scratch: Scratch) -> None:
     own, bank, pressure = state.pressure, state.bank, reading.values[0]
     altitude, ahead = SCALE_HEIGHT * math.log(SEA_LEVEL / pressure), aid.lead(state, reading, model)
     noise = max(own.noise * (SCALE_HEIGHT / pressure) ** 2, NOISE**2) * aid.crowding(own)

@@ -4,7 +4,8 @@ import math
 
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import Record, kernel
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
 from uwb_imu_fusion.estimation.core.state import (
     ANTENNA,
     ATTITUDE,
@@ -14,10 +15,15 @@ from uwb_imu_fusion.estimation.core.state import (
     RANGE_BIAS,
     TIME_OFFSET,
     VELOCITY,
+    Hypothesis,
+    Nominal,
+    Scratch,
     best_of,
 )
+from uwb_imu_fusion.estimation.filter import Filter
 from uwb_imu_fusion.estimation.inertial.imu_signal import gate
 from uwb_imu_fusion.estimation.sources import links, update
+from uwb_imu_fusion.estimation.sources.links import Link
 from uwb_imu_fusion.estimation.sources.update import Outcome
 from uwb_imu_fusion.samples import Array, Vector
 
@@ -27,7 +33,7 @@ STATELESS_NOISE = 10.0  # ranges that share one slow error, which counts as whit
 
 
 @kernel
-def predict(nominal: Record, anchor: Vector, lever_index: int, ahead: float, row: Array) -> float:
+def predict(nominal: Nominal, anchor: Vector, lever_index: int, ahead: float, row: Array) -> float:
     """The distance from an antenna to an anchor, `ahead` seconds after the state's stamp. Fills a zeroed row."""
     x, rotation = nominal.x, geo.matrix(geo.quaternion(nominal.orientation))
     first_arm, arm = geo.rotate(rotation, geo.read(x, LEVER_ARM)), geo.rotate(rotation, geo.read(x, lever_index))
@@ -51,14 +57,14 @@ def predict(nominal: Record, anchor: Vector, lever_index: int, ahead: float, row
 
 
 @kernel
-def curvature(h: Record, distance: float) -> float:
+def curvature(h: Hypothesis, distance: float) -> float:
     """The variance that a sphere's curvature adds. It matters when the position is vague or the anchor near."""
     return 0.5 * (kalman.trace(h, ANTENNA) / max(distance, 0.5)) ** 2
 
 
 @kernel
 def _update(
-    h: Record, state: Record, link: Record, believe: bool, model: Record, scratch: Record
+    h: Hypothesis, state: Filter, link: Link, believe: bool, model: Model, scratch: Scratch
 ) -> tuple[Outcome, float]:
     """Apply the link's newest range to one hypothesis. Also returns its residual, without the link's errors."""
     x, row = h.nominal.x, scratch.row
@@ -85,7 +91,7 @@ def _update(
 
 
 @kernel
-def take(state: Record, link: Record, model: Record, scratch: Record) -> None:
+def take(state: Filter, link: Link, model: Model, scratch: Scratch) -> None:
     """Update, and learn from the best hypothesis how far this link can be believed."""
     links.age_drift(state, link, model)
     spread = math.sqrt(kalman.trace(best_of(state.bank), ANTENNA))

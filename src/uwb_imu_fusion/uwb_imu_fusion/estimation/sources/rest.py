@@ -4,14 +4,22 @@ A smooth flight can look like rest to an IMU. So the drone stands only where it 
 it may have landed, and only until its velocity or its readings say otherwise. Motors that idle do not end that.
 """
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, copy_record, kernel, record_type
-from uwb_imu_fusion.estimation.core.state import ANTENNA, GYRO_BIAS, RANGE_BIAS, VELOCITY, best_of
-from uwb_imu_fusion.estimation.inertial.imu_signal import Stillness, gate
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
+from uwb_imu_fusion.estimation.core.records import Record, Xyz, copy_record
+from uwb_imu_fusion.estimation.core.state import ANTENNA, GYRO_BIAS, RANGE_BIAS, VELOCITY, Hypothesis, Scratch, best_of
+from uwb_imu_fusion.estimation.inertial.imu_signal import ImuStep, Stillness, gate
 from uwb_imu_fusion.estimation.sources import space, update
+
+if TYPE_CHECKING:
+    from uwb_imu_fusion.estimation.filter import Filter
 
 QUIET_SIGMA, SHAKEN_SIGMA = 0.01, 0.05  # m/s of a drone that stands; the second covers the start of a take-off
 MOVING, AWAY = 0.15, 0.3  # m/s, and m from where it rested; each beyond two sigmas
@@ -20,34 +28,35 @@ SETTLING = 1.2  # s; the first blocks have none to be compared with
 NOISY = 5.0  # s; an IMU that is never quiet tells nothing of motors, so it is given this long
 PAUSE = 4  # blocks before a drone that stirred may stand again
 
-REST = record_type(
-    standing="?",
-    airborne="?",
-    untouched="?",  # the IMU has felt neither motion nor motors
-    was_quiet="?",
-    carried="f8",  # the height that the covariance has followed
-    lift="f8",
-    pause="i8",
-    position=VECTOR,  # the antenna's, where it last stood or the filter started
-)
+
+class Rest(Record):
+    standing: bool
+    airborne: bool
+    untouched: bool  # the IMU has felt neither motion nor motors
+    was_quiet: bool
+    carried: float  # the height that the covariance has followed
+    lift: float
+    pause: int
+    position: Xyz  # the antenna's, where it last stood or the filter started
+
 
 _QUIET, _STEADY = Stillness.QUIET.value, Stillness.STEADY.value
 
 
 @kernel
-def _measure(h: Record, index: int, value: float, variance: float, scratch: Record) -> None:
+def _measure(h: Hypothesis, index: int, value: float, variance: float, scratch: Scratch) -> None:
     kalman.clear_row(h, scratch)
     scratch.row[index] = 1.0
     update.apply(h, scratch, value - h.nominal.x[index], variance, update.ODDS, True)
 
 
 @kernel
-def _differs(h: Record, index: int, value: float, margin: float) -> bool:
+def _differs(h: Hypothesis, index: int, value: float, margin: float) -> bool:
     return bool(abs(h.nominal.x[index] - value) > margin + 2.0 * math.sqrt(h.covariance[index, index]))
 
 
 @kernel
-def _judge(rest: Record, h: Record, step: Record, variance: float, floor: float) -> None:
+def _judge(rest: Rest, h: Hypothesis, step: ImuStep, variance: float, floor: float) -> None:
     moves, away, stood = gate(h.nominal.acceleration_power) > 0.0, False, rest.standing
     for axis in range(3):
         moves = moves or _differs(h, VELOCITY + axis, 0.0, MOVING)
@@ -74,7 +83,7 @@ def _judge(rest: Record, h: Record, step: Record, variance: float, floor: float)
 
 
 @kernel
-def carry_height(state: Record, model: Record) -> None:
+def carry_height(state: Filter, model: Model) -> None:
     """Keep the height and the common bias as confused as they are, while the estimate moves and the drone does not.
 
     From another height the anchors are seen at another slope, which would seem to tell the two apart.
@@ -87,7 +96,7 @@ def carry_height(state: Record, model: Record) -> None:
 
 
 @kernel
-def take(state: Record, step: Record, model: Record, scratch: Record) -> None:
+def take(state: Filter, step: ImuStep, model: Model, scratch: Scratch) -> None:
     """Call for a step that ends a block of the IMU's signal."""
     rest, bank = state.rest, state.bank
     variance = (QUIET_SIGMA if step.stillness == _QUIET else SHAKEN_SIGMA) ** 2

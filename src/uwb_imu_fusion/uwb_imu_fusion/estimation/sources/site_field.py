@@ -4,16 +4,25 @@ While the ranges vouch for the heading, readings are summed up for a fit of fiel
 keeps. At each rest of a later run, the stored pair gives a heading, or checks the one that was stated.
 """
 
+from __future__ import annotations
+
 import math
 from enum import IntEnum
+from typing import TYPE_CHECKING, Annotated
 
 from uwb_imu_fusion.estimation.core import geometry as geo
-from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, copy_record, kernel, record_type
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
+from uwb_imu_fusion.estimation.core.reading import Reading
+from uwb_imu_fusion.estimation.core.records import Record, Xyz, copy_record
 from uwb_imu_fusion.estimation.core.run import Reset, announce
-from uwb_imu_fusion.estimation.core.state import ATTITUDE, HEADING, VELOCITY, best_of
+from uwb_imu_fusion.estimation.core.state import ATTITUDE, HEADING, VELOCITY, Hypothesis, best_of
 from uwb_imu_fusion.estimation.inertial.imu_signal import share
 from uwb_imu_fusion.estimation.tracking import heading
-from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.samples import Array, Vector
+
+if TYPE_CHECKING:
+    from uwb_imu_fusion.estimation.filter import Filter
 
 SOUND_HEADING, SOUND_TILT = 0.18, 0.06  # rad of sigma
 STRIDE, PATIENCE = 2.0, 60.0  # m and s that make a reading as new as a turn of one radian does
@@ -29,36 +38,36 @@ class Verdict(IntEnum):
     CONTRADICTED = 2  # so the stated heading was dropped
 
 
-# Weighted sums over the readings m, taken at the attitudes R.
-SUMS = record_type(
-    weight="f8",
-    rotations=("f8", (3, 3)),
-    readings=VECTOR,
-    turned=VECTOR,  # R m
-    squares="f8",
-    heading_variance="f8",
-    rest_attitude=("f8", 4),  # of the newest rest; zeros if there was none
-    rest_reading=VECTOR,
-)
+class FieldSums(Record):
+    """Weighted sums over the readings m, taken at the attitudes R."""
 
-SITE_FIELD = record_type(
-    open=SUMS,
-    confirmed=SUMS,  # up to when the heading last stood without a rival
-    turns="i8",  # the heading's, as last seen
-    rested="f8",  # s
-    reading=VECTOR,  # smoothed
-    consulted="?",  # in this rest, and for this heading
-    verdict="i8",
-)
+    weight: float
+    rotations: Annotated[Array, 3, 3]
+    readings: Xyz
+    turned: Xyz  # R m
+    squares: float
+    heading_variance: float
+    rest_attitude: Annotated[Array, 4]  # of the newest rest; zeros if there was none
+    rest_reading: Xyz
+
+
+class SiteField(Record):
+    open: FieldSums
+    confirmed: FieldSums  # up to when the heading last stood without a rival
+    turns: int  # the heading's, as last seen
+    rested: float  # s
+    reading: Xyz  # smoothed
+    consulted: bool  # in this rest, and for this heading
+    verdict: int
 
 
 @kernel
-def _is_measured(state: Record) -> bool:
+def _is_measured(state: Filter) -> bool:
     return bool(state.heading.known and state.heading.tested and state.bank.count == 1)
 
 
 @kernel
-def _gather(own: Record, h: Record, reading: Vector, dt: float) -> None:
+def _gather(own: SiteField, h: Hypothesis, reading: Vector, dt: float) -> None:
     sums, nominal = own.open, h.nominal
     attitude = geo.quaternion(nominal.orientation)
     speed, turn_rate = geo.norm(geo.read(nominal.x, VELOCITY)), geo.norm(geo.vector(nominal.slow_turn_rate))
@@ -77,7 +86,7 @@ def _gather(own: Record, h: Record, reading: Vector, dt: float) -> None:
 
 
 @kernel
-def _consult(state: Record, model: Record) -> None:
+def _consult(state: Filter, model: Model) -> None:
     own, h, known = state.site_field, best_of(state.bank), state.heading.known
     attitude, variance = geo.matrix(geo.quaternion(h.nominal.orientation)), model.field_sigma**2
     x, y, z = geo.rotate(attitude, geo.subtract(geo.vector(own.reading), geo.vector(model.iron)))
@@ -99,7 +108,7 @@ def _consult(state: Record, model: Record) -> None:
 
 
 @kernel
-def take(state: Record, sample: Record, model: Record) -> None:
+def take(state: Filter, sample: Reading, model: Model) -> None:
     own, h, reading = state.site_field, best_of(state.bank), geo.vector(sample.values)
     dt, resting = min(state.magnetic.aid.interval, 0.2), state.rest.standing or state.rest.untouched
     if own.turns != state.heading.turns:

@@ -5,14 +5,32 @@ floor, but may be a table. That prior is no Gaussian, so the filter holds the Ga
 true posterior's mean and variance, and fits it anew as the flight shows more (expectation propagation).
 """
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
-from uwb_imu_fusion.estimation.core.state import ANTENNA, ATTITUDE, LEVER_ARM, TIME_OFFSET, VELOCITY, best_of, grow
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
+from uwb_imu_fusion.estimation.core.records import Record
+from uwb_imu_fusion.estimation.core.state import (
+    ANTENNA,
+    ATTITUDE,
+    LEVER_ARM,
+    TIME_OFFSET,
+    VELOCITY,
+    Hypothesis,
+    Scratch,
+    best_of,
+    grow,
+)
 from uwb_imu_fusion.estimation.sources import update
 from uwb_imu_fusion.samples import Vector
+
+if TYPE_CHECKING:
+    from uwb_imu_fusion.estimation.filter import Filter
 
 # What the ground may be, as chance, height above the floor and sigma: the floor, a box, a table, or any.
 SURFACES = ((0.87, 0.0, 0.03), (0.02, 0.35, 0.15), (0.108, 0.8, 0.25), (0.002, 0.8, 1.5))
@@ -24,19 +42,19 @@ FAR_OUTSIDE, OUTSIDE_MARGIN = 3.0, 0.2  # sigmas and m; beyond both, it is the s
 NEAR_EDGE = 0.7  # sigmas; a cut leaves the mean further inside, so the same knowledge does not count twice
 OUTSIDE_TICKS = 10
 
-SPACE = record_type(
-    ground="i8",  # index of its state; 0 until there is one
-    grounded="?",  # it has been measured
-    precision="f8",  # of the factor that stands for the ground's prior
-    pull="f8",  # that factor's mean times its precision
-    outside="i8",  # ticks in a row that the drone has been far outside the space
-    refuted="?",  # it has been so for long, and the space is no longer believed
-    refuted_at="f8",  # the antenna's z then
-)
+
+class Space(Record):
+    ground: int  # index of its state; 0 until there is one
+    grounded: bool  # it has been measured
+    precision: float  # of the factor that stands for the ground's prior
+    pull: float  # that factor's mean times its precision
+    outside: int  # ticks in a row that the drone has been far outside the space
+    refuted: bool  # it has been so for long, and the space is no longer believed
+    refuted_at: float  # the antenna's z then
 
 
 @kernel
-def height_of(h: Record, point: Vector, ahead: float, scratch: Record) -> float:
+def height_of(h: Hypothesis, point: Vector, ahead: float, scratch: Scratch) -> float:
     """The world's z of a point of the IMU frame, `ahead` seconds after the state's stamp. Starts a fresh row."""
     x, row, rotation = h.nominal.x, scratch.row, geo.matrix(geo.quaternion(h.nominal.orientation))
     offset = geo.rotate(rotation, geo.subtract(point, geo.read(x, LEVER_ARM)))
@@ -49,7 +67,7 @@ def height_of(h: Record, point: Vector, ahead: float, scratch: Record) -> float:
 
 
 @kernel
-def open_ground(state: Record, level: float) -> None:
+def open_ground(state: Filter, level: float) -> None:
     """Forget what is known of the ground, which is about to be measured near `level`."""
     space = state.space
     space.ground = space.ground or grow(state.bank, 1)
@@ -59,7 +77,7 @@ def open_ground(state: Record, level: float) -> None:
 
 
 @kernel
-def stand(state: Record, model: Record, scratch: Record) -> None:
+def stand(state: Filter, model: Model, scratch: Scratch) -> None:
     """The drone has come to rest, so the ground is under its legs, unless it is known already."""
     if state.space.grounded or model.floor == -math.inf:
         return
@@ -72,13 +90,13 @@ def stand(state: Record, model: Record, scratch: Record) -> None:
 
 
 @kernel
-def _move_to(h: Record, scratch: Record, variance: float, shift: float, new_variance: float) -> None:
+def _move_to(h: Hypothesis, scratch: Scratch, variance: float, shift: float, new_variance: float) -> None:
     """Give the quantity that was just projected another mean and variance, and let all other states follow."""
     kalman.correct(h, scratch, shift / variance, (variance - new_variance) / (variance * variance))
 
 
 @kernel
-def replace_factor(state: Record, precision: float, pull: float, scratch: Record) -> None:
+def replace_factor(state: Filter, precision: float, pull: float, scratch: Scratch) -> None:
     space = state.space
     for k in range(state.bank.count):
         h = state.bank.members[k]
@@ -91,7 +109,7 @@ def replace_factor(state: Record, precision: float, pull: float, scratch: Record
 
 
 @kernel
-def _weigh_ground(state: Record, floor: float, scratch: Record) -> None:
+def _weigh_ground(state: Filter, floor: float, scratch: Scratch) -> None:
     space, best = state.space, best_of(state.bank)
     held = best.covariance[space.ground, space.ground]
     variance = 1.0 / max(1.0 / held - space.precision, GROUND_SIGMA**-2)  # of what the measurements alone say
@@ -112,7 +130,7 @@ def _weigh_ground(state: Record, floor: float, scratch: Record) -> None:
 
 
 @kernel
-def _confine(h: Record, reach: float, model: Record, scratch: Record) -> bool:
+def _confine(h: Hypothesis, reach: float, model: Model, scratch: Scratch) -> bool:
     """Cut off what lies outside the space, once the mean is within `reach` sigmas of its edge.
 
     Returns whether the mean lies too far outside for that.
@@ -132,7 +150,7 @@ def _confine(h: Record, reach: float, model: Record, scratch: Record) -> bool:
 
 
 @kernel
-def take(state: Record, model: Record, scratch: Record) -> None:
+def take(state: Filter, model: Model, scratch: Scratch) -> None:
     """Apply what is known of the space; called a few times a second."""
     space = state.space
     if space.refuted:
@@ -152,6 +170,6 @@ def take(state: Record, model: Record, scratch: Record) -> None:
 
 
 @kernel
-def forget(space: Record) -> None:
+def forget(space: Space) -> None:
     """Its state is gone."""
     space.ground, space.grounded, space.outside, space.refuted = 0, False, 0, False

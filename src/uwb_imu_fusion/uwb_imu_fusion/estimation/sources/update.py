@@ -7,22 +7,25 @@ import math
 from typing import NamedTuple
 
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.records import Record
+from uwb_imu_fusion.estimation.core.state import Hypothesis, Scratch
 
 ODDS = 0.003  # that a reading which fits perfectly is an outlier all the same
 OUTLIER = 9.0  # chi-square above which a reading is counted as an outlier
 
-# How the readings of one anchor or one aid have fared.
-STATUS = record_type(
-    used="i8",
-    outliers="i8",
-    repeats="i8",
-    stamp="f8",  # UWB clock, of the newest reading
-    residual="f8",
-    sigma="f8",  # of the newest innovation
-    disagreement="f8",  # recent share of readings that were far off
-    suspect="?",  # its readings are judged, but not believed
-)
+
+class Status(Record):
+    """How the readings of one anchor or one aid have fared."""
+
+    used: int
+    outliers: int
+    repeats: int
+    stamp: float  # UWB clock, of the newest reading
+    residual: float
+    sigma: float  # of the newest innovation
+    disagreement: float  # recent share of readings that were far off
+    suspect: bool  # its readings are judged, but not believed
 
 
 class Outcome(NamedTuple):
@@ -33,7 +36,7 @@ class Outcome(NamedTuple):
 
 
 @kernel
-def apply(h: Record, scratch: Record, innovation: float, noise: float, odds: float, believe: bool) -> Outcome:
+def apply(h: Hypothesis, scratch: Scratch, innovation: float, noise: float, odds: float, believe: bool) -> Outcome:
     """Correct one hypothesis, by as much as the reading is likely to be no outlier."""
     variance = kalman.project(h, scratch) + noise
     fit = math.exp(-0.5 * innovation * innovation / variance)
@@ -49,7 +52,7 @@ def is_outlier(outcome: Outcome) -> bool:
 
 
 @kernel
-def count(status: Record, outcome: Outcome, residual: float) -> bool:
+def count(status: Status, outcome: Outcome, residual: float) -> bool:
     """Note how a reading fared with the best hypothesis; returns whether it was used."""
     used = not (is_outlier(outcome) or status.suspect)
     status.used += used

@@ -2,19 +2,21 @@
 
 import math
 from enum import IntEnum
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
 
 from uwb_imu_fusion.estimation.core import geometry as geo
-from uwb_imu_fusion.estimation.core.compiled import Record, entry_point, kernel, record_type
+from uwb_imu_fusion.estimation.core.compiled import entry_point, kernel
 from uwb_imu_fusion.estimation.core.reading import DIFFERENCE, HEIGHT, NO_ANCHOR, PRESSURE, RANGE
+from uwb_imu_fusion.estimation.core.records import Integers, Record
 from uwb_imu_fusion.estimation.core.run import Reset
 from uwb_imu_fusion.estimation.core.state import MAX_ANCHORS
 from uwb_imu_fusion.estimation.inertial import imu_signal
-from uwb_imu_fusion.estimation.inertial.imu_signal import Stillness
+from uwb_imu_fusion.estimation.inertial.imu_signal import ImuStep, Stillness
 from uwb_imu_fusion.estimation.timing import timeline
-from uwb_imu_fusion.estimation.timing.timeline import CAPACITY, MAX_LATENESS
+from uwb_imu_fusion.estimation.timing.timeline import CAPACITY, MAX_LATENESS, Timeline
 from uwb_imu_fusion.estimation.tracking import heading
 from uwb_imu_fusion.samples import AIDS, Array, Vector
 
@@ -57,42 +59,44 @@ class Drop(IntEnum):
     RANGE_OVERFLOW = 6
 
 
-INTAKE = record_type(
-    streaming="?",
-    first_stamp="f8",  # of the IMU; ranges from before it are of no use
-    jump_stamp="f8",  # the newest stamp on a clock that seems to have jumped
-    jump_count="i8",
-    running_time="f8",  # s of IMU stream, on a clock that never jumps
-    gap_time="f8",
-    range_budget="f8",
-    imu_misses="i8",  # samples in a row that were refused for their stamps
-    gaps="i8",
-    clock_step="f8",  # s by which both sensors' stamps last leapt forward
-    clock_step_time="f8",
-    range_misses="i8",  # ranges in a row that were too late or too early
-    mismatch="f8",  # s that the newest of those was ahead of the IMU
-    drops=("i8", len(Drop)),
-    drop_times=("f8", len(Drop)),  # running_time of the newest
-    invalid=("i8", MAX_ANCHORS),  # which anchors have given an impossible range
-    anchor_drops=("i8", MAX_ANCHORS),
-    aid_stamps=("f8", len(AIDS)),  # running_time of each aid's newest reading
-    aid_counts=("i8", len(AIDS)),  # readings that arrived,
-    aid_drops=("i8", len(AIDS)),  # and those that were refused
-    aid_refusals=("i8", len(AIDS)),  # the Refusal of the newest
-    aid_rows=("i8", (len(AIDS), 2)),  # each aid's next row and end, in the table that `add_tables` is given
-)
+class Intake(Record):
+    streaming: bool
+    first_stamp: float  # of the IMU; ranges from before it are of no use
+    jump_stamp: float  # the newest stamp on a clock that seems to have jumped
+    jump_count: int
+    running_time: float  # s of IMU stream, on a clock that never jumps
+    gap_time: float
+    range_budget: float
+    imu_misses: int  # samples in a row that were refused for their stamps
+    gaps: int
+    clock_step: float  # s by which both sensors' stamps last leapt forward
+    clock_step_time: float
+    range_misses: int  # ranges in a row that were too late or too early
+    mismatch: float  # s that the newest of those was ahead of the IMU
+    drops: Annotated[Integers, len(Drop)]
+    drop_times: Annotated[Array, len(Drop)]  # running_time of the newest
+    invalid: Annotated[Integers, MAX_ANCHORS]  # which anchors have given an impossible range
+    anchor_drops: Annotated[Integers, MAX_ANCHORS]
+    aid_stamps: Annotated[Array, len(AIDS)]  # running_time of each aid's newest reading
+    aid_counts: Annotated[Integers, len(AIDS)]  # readings that arrived,
+    aid_drops: Annotated[Integers, len(AIDS)]  # and those that were refused
+    aid_refusals: Annotated[Integers, len(AIDS)]  # the Refusal of the newest
+    aid_rows: Annotated[Integers, len(AIDS), 2]  # each aid's next row and end, in the table that `add_tables` is given
 
-ENGINE = record_type(intake=INTAKE, line=timeline.TIMELINE)
+
+class Engine(Record):
+    intake: Intake
+    line: Timeline
 
 
 @kernel
-def _drop(intake: Record, reason: Drop) -> None:
+def _drop(intake: Intake, reason: Drop) -> None:
     intake.drops[reason.value] += 1
     intake.drop_times[reason.value] = intake.running_time
 
 
 @kernel
-def _queue_step(line: Record, stamp: float, dt: float, accel: Vector, gyro: Vector) -> Record:
+def _queue_step(line: Timeline, stamp: float, dt: float, accel: Vector, gyro: Vector) -> ImuStep:
     step = line.steps[line.step_count % CAPACITY]
     step.stamp, step.dt = stamp, dt
     geo.write(step.accel, 0, accel)
@@ -103,7 +107,7 @@ def _queue_step(line: Record, stamp: float, dt: float, accel: Vector, gyro: Vect
 
 
 @kernel
-def _bridge(line: Record, stamp: float, accel: Vector, gyro: Vector) -> None:
+def _bridge(line: Timeline, stamp: float, accel: Vector, gyro: Vector) -> None:
     """Queue a sample. A gap before it is filled by interpolation, with noise for the motion that was missed."""
     last, signal = timeline.newest_step(line), line.signal
     gap = stamp - last.stamp
@@ -120,7 +124,7 @@ def _bridge(line: Record, stamp: float, accel: Vector, gyro: Vector) -> None:
 
 
 @kernel
-def _start_stream(engine: Record, stamp: float, accel: Vector, gyro: Vector) -> None:
+def _start_stream(engine: Engine, stamp: float, accel: Vector, gyro: Vector) -> None:
     """Take the first IMU sample of a clock, and keep only the waiting ranges that belong near it."""
     line, state = engine.line, engine.line.state
     engine.intake.streaming, engine.intake.first_stamp = True, stamp
@@ -138,7 +142,7 @@ def _start_stream(engine: Record, stamp: float, accel: Vector, gyro: Vector) -> 
 
 
 @kernel
-def _take_imu(engine: Record, stamp: float, accel: Vector, gyro: Vector) -> bool:
+def _take_imu(engine: Engine, stamp: float, accel: Vector, gyro: Vector) -> bool:
     intake, line = engine.intake, engine.line
     accel, gyro = geo.scale(accel, line.model.accel_scale), geo.scale(gyro, line.model.gyro_scale)
     if not (abs(stamp) < MAX_STAMP and geo.norm(accel) < MAX_ACCEL and geo.norm(gyro) < MAX_RATE):
@@ -178,7 +182,7 @@ def _take_imu(engine: Record, stamp: float, accel: Vector, gyro: Vector) -> bool
 
 
 @kernel
-def _take_range(engine: Record, stamp: float, tag: int, anchor: int, other: int, length: float) -> None:
+def _take_range(engine: Engine, stamp: float, tag: int, anchor: int, other: int, length: float) -> None:
     """Take a range, or a time difference if there is an `other` anchor."""
     kind = RANGE if other == NO_ANCHOR else DIFFERENCE
     intake, line, state = engine.intake, engine.line, engine.line.state
@@ -221,7 +225,7 @@ def _screen(kind: int, values: Vector) -> Refusal:
 
 
 @kernel
-def _take_aid(engine: Record, stamp: float, kind: int, values: Vector) -> None:
+def _take_aid(engine: Engine, stamp: float, kind: int, values: Vector) -> None:
     intake, line = engine.intake, engine.line
     refusal, lead = _screen(kind, values), stamp - timeline.newest_step(line).stamp
     if refusal == Refusal.NONE and intake.streaming:
@@ -235,7 +239,7 @@ def _take_aid(engine: Record, stamp: float, kind: int, values: Vector) -> None:
 
 
 @kernel
-def _take_aids(engine: Record, aids: Array, due: float) -> None:
+def _take_aids(engine: Engine, aids: Array, due: float) -> None:
     """Take each aid's rows up to a stamp. As with ranges, one stamp in the future holds nothing up."""
     for kind in range(RANGE):
         rows = engine.intake.aid_rows[kind]
@@ -255,7 +259,7 @@ def add_range(engines: NDArray[np.void], stamp: float, tag: int, anchor: int, ot
 
 
 @kernel
-def _take_ranges(engine: Record, radio: Array, taken: int, end: int, due: float) -> int:
+def _take_ranges(engine: Engine, radio: Array, taken: int, end: int, due: float) -> int:
     """Take the rows from `taken` up to a stamp; returns the next one's number."""
     while (
         taken < end and due == due and not (radio[taken, STAMP] > due and radio[min(taken + 1, end - 1), STAMP] > due)

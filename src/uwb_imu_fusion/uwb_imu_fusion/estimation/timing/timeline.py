@@ -5,20 +5,23 @@ runs forward again, so the order of arrival leaves no trace. The output is a cop
 """
 
 import math
+from collections.abc import Sequence
+from typing import Annotated
 
 from uwb_imu_fusion.estimate import Phase
 from uwb_imu_fusion.estimation import method
-from uwb_imu_fusion.estimation.checks.multilateration import SPHERES
+from uwb_imu_fusion.estimation.checks.multilateration import Spheres
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import Record, copy_record, kernel, record_type
-from uwb_imu_fusion.estimation.core.model import MODEL
-from uwb_imu_fusion.estimation.core.reading import RANGE, READING
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
+from uwb_imu_fusion.estimation.core.reading import RANGE, Reading
+from uwb_imu_fusion.estimation.core.records import Motion, Record, copy_record
 from uwb_imu_fusion.estimation.core.run import Reset
-from uwb_imu_fusion.estimation.core.state import CORE, HYPOTHESIS, SCRATCH, TIME_OFFSET, best_of
-from uwb_imu_fusion.estimation.filter import FILTER, copy_filter
+from uwb_imu_fusion.estimation.core.state import CORE, TIME_OFFSET, Hypothesis, Scratch, best_of
+from uwb_imu_fusion.estimation.filter import Filter, copy_filter
 from uwb_imu_fusion.estimation.inertial import propagation
-from uwb_imu_fusion.estimation.inertial.imu_signal import IMU_STEP, SIGNAL
+from uwb_imu_fusion.estimation.inertial.imu_signal import ImuStep, Signal
 from uwb_imu_fusion.estimation.reporting import output
 from uwb_imu_fusion.estimation.tracking import startup
 from uwb_imu_fusion.samples import Vector
@@ -32,42 +35,42 @@ CAPACITY = 1 << 14  # of each ring: 8 s at 2 kHz
 CHECKPOINTS, CHECKPOINT_INTERVAL = 7, 0.25
 
 
-TIMELINE = record_type(
-    model=MODEL,
-    signal=SIGNAL,
-    step_count="i8",  # ever queued; item n of a ring is at n % CAPACITY
-    reading_count="i8",
-    first_reading="i8",  # the oldest that is in order with the newest
-    checkpoint_count="i8",
-    checkpoint_stamp="f8",
-    lateness="f8",  # s behind the IMU that the newest range arrived
-    newest_range="f8",  # its stamp
-    ahead_step="i8",  # steps that `ahead` has taken; 0 when it must be copied afresh
-    ahead=HYPOTHESIS,
-    scratch=SCRATCH,
-    spheres=SPHERES,
-    state=FILTER,
-    checkpoints=(FILTER, CHECKPOINTS),
-    steps=(IMU_STEP, CAPACITY),
-    readings=(READING, CAPACITY),
-)
+class Timeline(Record):
+    model: Model
+    signal: Signal
+    step_count: int  # ever queued; item n of a ring is at n % CAPACITY
+    reading_count: int
+    first_reading: int  # the oldest that is in order with the newest
+    checkpoint_count: int
+    checkpoint_stamp: float
+    lateness: float  # s behind the IMU that the newest range arrived
+    newest_range: float  # its stamp
+    ahead_step: int  # steps that `ahead` has taken; 0 when it must be copied afresh
+    ahead: Hypothesis
+    scratch: Scratch
+    spheres: Spheres
+    state: Filter
+    checkpoints: Annotated[Sequence[Filter], CHECKPOINTS]
+    steps: Annotated[Sequence[ImuStep], CAPACITY]
+    readings: Annotated[Sequence[Reading], CAPACITY]
+
 
 _WAITING, _HEADING_UNKNOWN, _TRACKING, _COASTING = (int(phase) for phase in Phase)
 
 
 @kernel
-def newest_step(line: Record) -> Record:
+def newest_step(line: Timeline) -> ImuStep:
     return line.steps[(line.step_count - 1) % CAPACITY]
 
 
 @kernel
-def horizon(model: Record) -> float:
+def horizon(model: Model) -> float:
     """How far behind the newest IMU stamp a range may lie, once the initial time offset is added to its stamp."""
     return MAX_LATENESS + OFFSET_REACH + max(-float(model.time_offset), 0.0)
 
 
 @kernel
-def forget_past(line: Record) -> None:
+def forget_past(line: Timeline) -> None:
     """Make what has been applied final, after a change to the filter that no replay would repeat."""
     for k in range(CHECKPOINTS):
         line.checkpoints[k].next_reading = -1
@@ -75,7 +78,7 @@ def forget_past(line: Record) -> None:
 
 
 @kernel
-def restart(line: Record, cause: Reset) -> None:
+def restart(line: Timeline, cause: Reset) -> None:
     """Drop all that is queued, and start again from the priors."""
     state = line.state
     startup.clear(line.state, line.model, cause)
@@ -84,7 +87,7 @@ def restart(line: Record, cause: Reset) -> None:
 
 
 @kernel
-def _rewind(line: Record, index: int) -> bool:
+def _rewind(line: Timeline, index: int) -> bool:
     """Take the filter back to before reading number `index`, if a checkpoint allows it."""
     for back in range(1, CHECKPOINTS + 1):
         saved = line.checkpoints[(line.checkpoint_count - back) % CHECKPOINTS]
@@ -102,7 +105,7 @@ def _rewind(line: Record, index: int) -> bool:
 
 
 @kernel
-def queue(line: Record, stamp: float, kind: int, tag: int, anchor: int, other: int, values: Vector) -> bool:
+def queue(line: Timeline, stamp: float, kind: int, tag: int, anchor: int, other: int, values: Vector) -> bool:
     """Put a reading in its place; returns False if that lies too far back."""
     index = line.reading_count
     while index > max(line.first_reading, line.reading_count - CAPACITY + 1):
@@ -122,7 +125,7 @@ def queue(line: Record, stamp: float, kind: int, tag: int, anchor: int, other: i
 
 
 @kernel
-def _advance(line: Record, stamp: float, oldest_step: int) -> None:
+def _advance(line: Timeline, stamp: float, oldest_step: int) -> None:
     """Take IMU steps up to the first at or after `stamp`, and at least up to number `oldest_step`."""
     state = line.state
     while state.next_step < line.step_count and (state.run.stamp < stamp or state.next_step < oldest_step):
@@ -132,7 +135,7 @@ def _advance(line: Record, stamp: float, oldest_step: int) -> None:
 
 
 @kernel
-def catch_up(line: Record) -> None:
+def catch_up(line: Timeline) -> None:
     """Apply every reading whose moment the IMU has reached."""
     state, model, now = line.state, line.model, newest_step(line).stamp
     while state.next_reading < line.reading_count:
@@ -158,7 +161,7 @@ def catch_up(line: Record) -> None:
 
 
 @kernel
-def look_ahead(line: Record, motion: Record) -> bool:
+def look_ahead(line: Timeline, motion: Motion) -> bool:
     """Write the motion at the newest IMU step; returns False while there is none."""
     state, newest = line.state, newest_step(line)
     motion.phase, motion.resets = _WAITING, state.run.resets

@@ -1,11 +1,15 @@
 """Positions from the ranges alone: to start from, to check the filter against, and to jump to when it is wrong."""
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 from uwb_imu_fusion.estimation.checks import arrivals, cross_check, swaps
 from uwb_imu_fusion.estimation.checks.multilateration import (
     AGREEMENT,
     MIRROR_MARGIN,
+    Spheres,
     common_excess,
     common_plane,
     dilution,
@@ -19,11 +23,17 @@ from uwb_imu_fusion.estimation.checks.multilateration import (
 )
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
+from uwb_imu_fusion.estimation.core.records import Record, Xyz
 from uwb_imu_fusion.estimation.core.state import ANTENNA, RANGE_BIAS, best_of
+from uwb_imu_fusion.estimation.inertial.imu_signal import ImuStep
 from uwb_imu_fusion.estimation.sources import height, links
 from uwb_imu_fusion.estimation.tracking import side, startup
 from uwb_imu_fusion.samples import Vector
+
+if TYPE_CHECKING:
+    from uwb_imu_fusion.estimation.filter import Filter
 
 LISTEN = 0.3  # s of both sensors before the first fix
 PATIENCE = 1.5  # s of waiting for a fourth anchor, or for the ranges to agree
@@ -45,32 +55,32 @@ ARRIVAL_SIGMA, MAX_FIX_SIGMA = 0.2, 1.5  # m
 FURTHER, DOUBTED = 0.05, 0.3  # diagonals of the anchors' box; share of the anchors
 OUTVOTED_TICKS = 4  # and for how many ticks of the cross-check
 
-FIXES = record_type(
-    failures="i8",  # in a row
-    last_attempt="f8",
-    first_heard="f8",
-    nearness="f8",  # 1/m: the mean inverse of the newest ranges
-    bias="f8",  # m: the common one, as the filter had it while it fitted the ranges
-    prior="f8",  # m: its prior, which is the stated one unless the ranges fit only another
-    excesses="i8",  # attempts in a row at which they did
-    misfitting="?",  # the last vote fitted them badly
-    proven="?",  # the filter has fitted them since it was last put at a fix
-    remote="?",  # and the last vote, of time differences, lay further outside the anchors
-    backed="?",  # that, or it fitted them not much better than the filter
-    vagueness=VECTOR,  # m^2 by which their slow errors move a position that rests on them alone
-    scatter="f8",  # m^2, of the ranges about their fixes
-    heard="i8",  # anchors that gave a range for the last vote
-    outvoted="i8",  # rises while the ranges agree with each other and not with the filter
-)
+
+class Fixes(Record):
+    failures: int  # in a row
+    last_attempt: float
+    first_heard: float
+    nearness: float  # 1/m: the mean inverse of the newest ranges
+    bias: float  # m: the common one, as the filter had it while it fitted the ranges
+    prior: float  # m: its prior, which is the stated one unless the ranges fit only another
+    excesses: int  # attempts in a row at which they did
+    misfitting: bool  # the last vote fitted them badly
+    proven: bool  # the filter has fitted them since it was last put at a fix
+    remote: bool  # and the last vote, of time differences, lay further outside the anchors
+    backed: bool  # that, or it fitted them not much better than the filter
+    vagueness: Xyz  # m^2 by which their slow errors move a position that rests on them alone
+    scatter: float  # m^2, of the ranges about their fixes
+    heard: int  # anchors that gave a range for the last vote
+    outvoted: int  # rises while the ranges agree with each other and not with the filter
 
 
 @kernel
-def is_lost(state: Record) -> bool:
+def is_lost(state: Filter) -> bool:
     return not state.run.started or kalman.trace(best_of(state.bank), ANTENNA) > LOST_SIGMA**2
 
 
 @kernel
-def _gather(state: Record, now: float, max_age: float, model: Record, spheres: Record) -> tuple[float, float]:
+def _gather(state: Filter, now: float, max_age: float, model: Model, spheres: Spheres) -> tuple[float, float]:
     """Collect each anchor's newest range, if young enough; returns the oldest one's age and the filter's misfit."""
     oldest = short = long = nearness = 0.0
     spheres.count = spheres.groups = 0
@@ -95,7 +105,7 @@ def _gather(state: Record, now: float, max_age: float, model: Record, spheres: R
 
 
 @kernel
-def _note_arrivals(state: Record, spheres: Record, fix: Vector) -> float:
+def _note_arrivals(state: Filter, spheres: Spheres, fix: Vector) -> float:
     """Give each timed link its distance as the fix has it. Returns the fix's sigma away from the anchors."""
     misfit(spheres, fix)
     for number in range(state.links.count):
@@ -112,14 +122,14 @@ def _note_arrivals(state: Record, spheres: Record, fix: Vector) -> float:
 
 
 @kernel
-def _is_supported(spheres: Record, cost: float, impatient: bool) -> bool:
+def _is_supported(spheres: Spheres, cost: float, impatient: bool) -> bool:
     count = known(spheres)
     return count - cost > (max(2.3, 0.45 * count) if impatient else max(3.3, 0.55 * count))
 
 
 @kernel
 def _weigh_arrivals(
-    state: Record, spheres: Record, fix: Vector, cost: float, filter_cost: float, age: float, model: Record
+    state: Filter, spheres: Spheres, fix: Vector, cost: float, filter_cost: float, age: float, model: Model
 ) -> None:
     """Say how far a vote of time differences counts against the filter.
 
@@ -138,7 +148,7 @@ def _weigh_arrivals(
 
 
 @kernel
-def take_vote(state: Record, now: float, model: Record, spheres: Record) -> None:
+def take_vote(state: Filter, now: float, model: Model, spheres: Spheres) -> None:
     """Follow the ranges without the filter, for the checks and to notice when they outvote the filter."""
     fixes = state.fixes
     oldest, filter_cost = _gather(state, now, FRESH, model, spheres)
@@ -191,7 +201,7 @@ def take_vote(state: Record, now: float, model: Record, spheres: Record) -> None
 
 
 @kernel
-def _finds_excess(state: Record, spheres: Record, cost: float, hint: Vector, model: Record) -> bool:
+def _finds_excess(state: Filter, spheres: Spheres, cost: float, hint: Vector, model: Model) -> bool:
     """Whether only another common bias makes the ranges fit. If that stays so, the filter starts from it."""
     fixes, enough = state.fixes, spheres.count >= (EXCESS_ANCHORS if state.run.started else EXCESS_ANCHORS - 1)
     excess, explained = 0.0, math.inf
@@ -210,7 +220,7 @@ def _finds_excess(state: Record, spheres: Record, cost: float, hint: Vector, mod
 
 
 @kernel
-def find_position(state: Record, now: float, step: Record, model: Record, spheres: Record) -> None:
+def find_position(state: Filter, now: float, step: ImuStep, model: Model, spheres: Spheres) -> None:
     """Start, or jump to a fresh fix, if the filter is lost, outvoted, or on the wrong side of coplanar anchors."""
     fixes, lost, outside = state.fixes, is_lost(state), state.space.outside > 0
     outvoted = fixes.outvoted == OUTVOTED_TICKS

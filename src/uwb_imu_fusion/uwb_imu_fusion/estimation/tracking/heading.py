@@ -4,16 +4,33 @@ One hypothesis serves while nothing depends on the heading. When motion or a sec
 are spread around the circle, and the ranges' likelihood removes all but one.
 """
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING, Annotated
 
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.records import Record, Xyz
 from uwb_imu_fusion.estimation.core.run import Reset, announce
-from uwb_imu_fusion.estimation.core.state import ANTENNA, HEADING, LEVER_ARM, MAX_HYPOTHESES, best_of
-from uwb_imu_fusion.estimation.inertial.imu_signal import REST_RATE, gate
-from uwb_imu_fusion.samples import Vector
+from uwb_imu_fusion.estimation.core.state import (
+    ANTENNA,
+    HEADING,
+    LEVER_ARM,
+    MAX_HYPOTHESES,
+    Bank,
+    Hypothesis,
+    Nominal,
+    Scratch,
+    best_of,
+)
+from uwb_imu_fusion.estimation.inertial.imu_signal import REST_RATE, ImuStep, gate
+from uwb_imu_fusion.samples import Array, Vector
 from uwb_imu_fusion.settings.estimation import MAX_TAGS
+
+if TYPE_CHECKING:
+    from uwb_imu_fusion.estimation.filter import Filter
 
 UNKNOWN_VARIANCE = math.pi**2 / 3.0  # of an angle that may be anything
 RIVAL_SIGMA = math.pi / MAX_HYPOTHESES
@@ -28,26 +45,31 @@ LONG_ARM = 0.3  # m; the swing of a shorter one is lost in multipath
 MIN_LEVEL = 0.3  # a nose that points more steeply than this cosine has no heading
 DOUBT = 10.0  # log odds against a rival of a heading that was stated
 
-# A heading that waits for the filter to start: the bearing in the world of the body vector `forward`.
-STATEMENT = record_type(yaw="f8", variance="f8", forward=VECTOR)  # variance 0: there is none
 
-HEADING_SEARCH = record_type(
-    tested="?",  # rival headings have had their chance
-    known="?",
-    claimed="?",  # it has been known since the start, so someone may be flying on it
-    refused="?",  # the last statement was
-    turns="i8",  # how often the best heading has been replaced
-    known_for="f8",  # s
-    barred="f8",  # s for which it may not count as known
-    shown="f8",  # from 0 to 1: how far the ranges count as evidence between the hypotheses
-    rival_variance="f8",  # what the rivals add to the best hypothesis's variances
-    rival_position=("f8", (3, 3)),
-    statement=STATEMENT,
-)
+class Statement(Record):
+    """A heading that waits for the filter to start: the bearing in the world of the body vector `forward`."""
+
+    yaw: float  # variance 0: there is none
+    variance: float  # variance 0: there is none
+    forward: Xyz  # variance 0: there is none
+
+
+class HeadingSearch(Record):
+    tested: bool  # rival headings have had their chance
+    known: bool
+    claimed: bool  # it has been known since the start, so someone may be flying on it
+    refused: bool  # the last statement was
+    turns: int  # how often the best heading has been replaced
+    known_for: float  # s
+    barred: float  # s for which it may not count as known
+    shown: float  # from 0 to 1: how far the ranges count as evidence between the hypotheses
+    rival_variance: float  # what the rivals add to the best hypothesis's variances
+    rival_position: Annotated[Array, 3, 3]
+    statement: Statement
 
 
 @kernel
-def carry_corrections(h: Record, bank: Record) -> None:
+def carry_corrections(h: Hypothesis, bank: Bank) -> None:
     """Let the covariance follow the corrections since the last IMU step.
 
     Tilt and what ranges have taught about a lever arm are known in the world's frame, so they turn with the heading.
@@ -70,7 +92,7 @@ def carry_corrections(h: Record, bank: Record) -> None:
 
 
 @kernel
-def _showing(state: Record, swing: float) -> float:
+def _showing(state: Filter, swing: float) -> float:
     """From 0 to 1: how clearly motion or a second antenna shows the heading. Turning counts by the share `swing`."""
     nominal = best_of(state.bank).nominal
     for start in state.bank.lever_arms:
@@ -80,7 +102,7 @@ def _showing(state: Record, swing: float) -> float:
 
 
 @kernel
-def turn_heading(h: Record, angle: float, variance: float) -> None:
+def turn_heading(h: Hypothesis, angle: float, variance: float) -> None:
     """Turn a hypothesis about its antenna, and give it a fresh heading variance."""
     nominal, turn = h.nominal, geo.exponential((0.0, 0.0, angle))
     geo.write_quaternion(nominal.orientation, geo.multiply(turn, geo.quaternion(nominal.orientation)))
@@ -91,14 +113,14 @@ def turn_heading(h: Record, angle: float, variance: float) -> None:
 
 
 @kernel
-def keep_best(state: Record) -> None:
+def keep_best(state: Filter) -> None:
     if state.bank.best:
         kalman.copy_hypothesis(state.bank.members[0], best_of(state.bank), state.bank.members[0].states)
     state.bank.count, state.bank.best = 1, 0
 
 
 @kernel
-def replace(state: Record, angle: float, variance: float) -> None:
+def replace(state: Filter, angle: float, variance: float) -> None:
     """Turn to a heading that the ranges have not shown. Rivals will test it in flight."""
     keep_best(state)
     state.heading.refused, state.heading.turns = False, state.heading.turns + 1
@@ -108,7 +130,7 @@ def replace(state: Record, angle: float, variance: float) -> None:
 
 
 @kernel
-def follow_statement(statement: Record, step: Record) -> None:
+def follow_statement(statement: Statement, step: ImuStep) -> None:
     """Keep a stated heading true while the drone is turned and the filter still waits."""
     up = geo.vector(step.mean_accel)
     rate = geo.dot(geo.vector(step.gyro), up) / max(geo.norm(up), 1.0)
@@ -118,7 +140,7 @@ def follow_statement(statement: Record, step: Record) -> None:
 
 
 @kernel
-def adopt_statement(state: Record, present: Record) -> None:
+def adopt_statement(state: Filter, present: Hypothesis) -> None:
     """Turn to the stated heading, which holds for the hypothesis `present`."""
     statement = state.heading.statement
     forward = geo.rotate(geo.matrix(geo.quaternion(present.nominal.orientation)), geo.vector(statement.forward))
@@ -131,7 +153,7 @@ def adopt_statement(state: Record, present: Record) -> None:
 
 
 @kernel
-def split(state: Record) -> None:
+def split(state: Filter) -> None:
     """Spread rivals around a lone hypothesis whose heading is vague or untested, once the heading shows."""
     first = state.bank.members[0]
     variance = first.covariance[HEADING, HEADING]
@@ -154,7 +176,7 @@ def split(state: Record) -> None:
 
 
 @kernel
-def forget_noise(state: Record, dt: float) -> None:
+def forget_noise(state: Filter, dt: float) -> None:
     """Without acceleration the weights wander by IMU noise alone, so they are drawn back to their priors.
 
     Against a heading that is in use, what the ranges say while nothing shows it is no evidence at all.
@@ -172,12 +194,12 @@ def forget_noise(state: Record, dt: float) -> None:
 
 
 @kernel
-def _apart(a: Record, b: Record) -> float:
+def _apart(a: Hypothesis, b: Hypothesis) -> float:
     return geo.yaw_between(geo.quaternion(a.nominal.orientation), geo.quaternion(b.nominal.orientation))
 
 
 @kernel
-def _absorb(h: Record, twin: Record, scratch: Record) -> None:
+def _absorb(h: Hypothesis, twin: Hypothesis, scratch: Scratch) -> None:
     """Widen a hypothesis to cover a lesser twin, and take over its weight."""
     odds = math.exp(twin.nominal.log_weight - h.nominal.log_weight)
     h.nominal.log_weight += math.log1p(odds)
@@ -188,7 +210,7 @@ def _absorb(h: Record, twin: Record, scratch: Record) -> None:
 
 
 @kernel
-def _is_beaten(state: Record, k: int, scratch: Record) -> bool:
+def _is_beaten(state: Filter, k: int, scratch: Scratch) -> bool:
     """Whether a hypothesis has become improbable, or has just been absorbed by a better twin."""
     h = state.bank.members[k]
     for j in range(state.bank.count):
@@ -204,7 +226,7 @@ def _is_beaten(state: Record, k: int, scratch: Record) -> bool:
 
 
 @kernel
-def prune(state: Record, scratch: Record) -> None:
+def prune(state: Filter, scratch: Scratch) -> None:
     """Pick the best hypothesis, and remove one that is beaten. A change of mind about a known heading is a reset."""
     bank, lead = state.bank.members, LEAD_IN_USE if state.heading.claimed else LEAD
     for k in range(state.bank.count):
@@ -225,13 +247,13 @@ def prune(state: Record, scratch: Record) -> None:
 
 
 @kernel
-def imu_position(nominal: Record) -> Vector:
+def imu_position(nominal: Nominal) -> Vector:
     arm = geo.rotate(geo.matrix(geo.quaternion(nominal.orientation)), geo.read(nominal.x, LEVER_ARM))
     return geo.subtract(geo.read(nominal.x, ANTENNA), arm)
 
 
 @kernel
-def weigh_rivals(state: Record) -> None:
+def weigh_rivals(state: Filter) -> None:
     """Note how far the rivals lie from the best hypothesis, and whether the heading counts as known."""
     best = best_of(state.bank)
     total = 0.0

@@ -3,7 +3,8 @@
 from uwb_imu_fusion.estimation.checks import arrivals, shadow
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import Record, kernel
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
 from uwb_imu_fusion.estimation.core.run import Reset, announce
 from uwb_imu_fusion.estimation.core.state import (
     ANTENNA,
@@ -12,6 +13,9 @@ from uwb_imu_fusion.estimation.core.state import (
     VELOCITY,
     best_of,
 )
+from uwb_imu_fusion.estimation.filter import Filter
+from uwb_imu_fusion.estimation.inertial.imu_signal import ImuStep
+from uwb_imu_fusion.estimation.sources.links import Link
 from uwb_imu_fusion.estimation.tracking import heading, startup, strain
 
 STRAY = 1.0  # m from a main filter that fits the ranges no worse
@@ -24,7 +28,7 @@ HELD_BACK = 0.5  # m; a main filter this far off is not believed again
 
 
 @kernel
-def _lean(state: Record, doubted: bool) -> None:
+def _lean(state: Filter, doubted: bool) -> None:
     if not state.run.leaning:
         announce(state.run, Reset.LEANING)
         state.run.leaning, state.shadow.leant = True, 0.0
@@ -32,13 +36,13 @@ def _lean(state: Record, doubted: bool) -> None:
 
 
 @kernel
-def _antenna_at(state: Record, stamp: float) -> tuple[float, float, float]:
+def _antenna_at(state: Filter, stamp: float) -> tuple[float, float, float]:
     x = best_of(state.bank).nominal.x
     return geo.add_scaled(geo.read(x, ANTENNA), geo.read(x, VELOCITY), stamp + x[TIME_OFFSET] - state.run.stamp)
 
 
 @kernel
-def _feed_shadow(state: Record, link: Record, model: Record) -> None:
+def _feed_shadow(state: Filter, link: Link, model: Model) -> None:
     sight, length = shadow.sight_from(state.shadow, link.stamp, geo.vector(model.anchors[link.anchor]))
     if link.timed:
         new = arrivals.before(state.arrivals, 0)
@@ -55,7 +59,7 @@ def _feed_shadow(state: Record, link: Record, model: Record) -> None:
 
 
 @kernel
-def take(state: Record, link: Record, model: Record) -> None:
+def take(state: Filter, link: Link, model: Model) -> None:
     """Call after the main filter has had a range, or a time difference, of which this is the link to anchor b."""
     own = state.shadow
     if state.bank.lever_arms[link.tag] != LEVER_ARM:
@@ -77,7 +81,7 @@ def take(state: Record, link: Record, model: Record) -> None:
 
 
 @kernel
-def review(state: Record, step: Record, dt: float, model: Record) -> None:
+def review(state: Filter, step: ImuStep, dt: float, model: Model) -> None:
     """Call a few times a second, after the vote."""
     own = state.shadow
     if not own.placed:

@@ -1,26 +1,35 @@
 """On which side of coplanar anchors the drone is, since its mirror image fits their ranges as well."""
 
-import math
+from __future__ import annotations
 
+import math
+from typing import TYPE_CHECKING
+
+from uwb_imu_fusion.estimation.checks.multilateration import Spheres
 from uwb_imu_fusion.estimation.core import geometry as geo
-from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
+from uwb_imu_fusion.estimation.core.records import Record, Xyz
 from uwb_imu_fusion.estimation.core.state import ANTENNA, best_of
 from uwb_imu_fusion.samples import Vector
+
+if TYPE_CHECKING:
+    from uwb_imu_fusion.estimation.filter import Filter
 
 USUAL_HEIGHT = 1.0  # m; with nothing stated, floor anchors are taken to be below the drone and ceiling ones above
 LEVEL = 0.5  # cosine; of a steeper plane, heights say nothing about the sides
 MARGIN = 0.3  # m; less than this between the plane and the floor or the ceiling is no room to fly in
 
-SIDE = record_type(
-    coplanar="?",  # the last fix had a mirror image
-    open="?",  # and nothing has chosen between them
-    point=VECTOR,  # of the anchors' plane
-    normal=VECTOR,
-)
+
+class Side(Record):
+    coplanar: bool  # the last fix had a mirror image
+    open: bool  # and nothing has chosen between them
+    point: Xyz  # of the anchors' plane
+    normal: Xyz
 
 
 @kernel
-def hint(state: Record, lost: bool, model: Record) -> Vector:
+def hint(state: Filter, lost: bool, model: Model) -> Vector:
     """A point on the side where the drone is most likely."""
     if not lost:
         x, y, z = geo.read(best_of(state.bank).nominal.x, ANTENNA)
@@ -35,30 +44,30 @@ def hint(state: Record, lost: bool, model: Record) -> Vector:
 
 
 @kernel
-def _elevation(spheres: Record, normal: Vector, point: Vector) -> float:
+def _elevation(spheres: Spheres, normal: Vector, point: Vector) -> float:
     return geo.dot(normal, geo.subtract(point, geo.vector(spheres.centres[0])))
 
 
 @kernel
-def _is_inside(z: float, margin: float, model: Record) -> bool:
+def _is_inside(z: float, margin: float, model: Model) -> bool:
     return bool(model.floor + margin < z < model.ceiling - margin)
 
 
 @kernel
-def is_across(side: Record, a: Vector, b: Vector) -> bool:
+def is_across(side: Side, a: Vector, b: Vector) -> bool:
     normal, point = geo.vector(side.normal), geo.vector(side.point)
     return geo.dot(normal, geo.subtract(a, point)) * geo.dot(normal, geo.subtract(b, point)) < 0.0
 
 
 @kernel
-def is_mirror_inside(spheres: Record, normal: Vector, antenna: Vector, fix: Vector, model: Record) -> bool:
+def is_mirror_inside(spheres: Spheres, normal: Vector, antenna: Vector, fix: Vector, model: Model) -> bool:
     """Whether a fix lies in the space, and across the plane from the filter's antenna."""
     across = _elevation(spheres, normal, antenna) * _elevation(spheres, normal, fix) < 0.0
     return across and _is_inside(fix[2], -MARGIN, model)
 
 
 @kernel
-def review(state: Record, spheres: Record, normal: Vector, fix: Vector, afresh: bool, model: Record) -> None:
+def review(state: Filter, spheres: Spheres, normal: Vector, fix: Vector, afresh: bool, model: Model) -> None:
     """Note the plane, if `normal` is one's. A side that has been chosen stays so, for the IMU follows a crossing."""
     side, above = state.side, _elevation(spheres, normal, fix) * normal[2]
     plane, mirror = fix[2] - above, fix[2] - 2.0 * above

@@ -1,11 +1,15 @@
 """Starts, stops and restarts the filter. Each jump of the estimate is announced as a reset."""
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 from uwb_imu_fusion.estimation.checks import cross_check, swaps
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import Record, kernel
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
 from uwb_imu_fusion.estimation.core.run import Reset, announce
 from uwb_imu_fusion.estimation.core.state import (
     ACCEL_BIAS,
@@ -20,11 +24,16 @@ from uwb_imu_fusion.estimation.core.state import (
     RANGE_BIAS,
     TIME_OFFSET,
     VELOCITY,
+    Hypothesis,
     best_of,
 )
+from uwb_imu_fusion.estimation.inertial.imu_signal import ImuStep
 from uwb_imu_fusion.estimation.sources import aid, links, space
 from uwb_imu_fusion.estimation.tracking import heading
 from uwb_imu_fusion.samples import Vector
+
+if TYPE_CHECKING:
+    from uwb_imu_fusion.estimation.filter import Filter
 
 VELOCITY_SIGMA, TILT_SIGMA, ACCEL_BIAS_SIGMA, GYRO_BIAS_SIGMA = 1.0, 0.2, 0.3, 0.01  # m/s, rad, m/s^2, rad/s
 GYRO_SCALE_SIGMA, CLOCK_DRIFT_SIGMA = 3e-4, 2e-6  # a free state would cost the calibration its accuracy, so
@@ -37,7 +46,7 @@ RUINED = 1.0  # s of time offset or rad/s of gyro bias
 
 
 @kernel
-def stop(state: Record, cause: Reset) -> None:
+def stop(state: Filter, cause: Reset) -> None:
     """Go back to waiting, and keep the calibration."""
     announce(state.run, cause)
     heading.keep_best(state)
@@ -46,7 +55,7 @@ def stop(state: Record, cause: Reset) -> None:
 
 
 @kernel
-def clear(state: Record, model: Record, cause: Reset) -> None:
+def clear(state: Filter, model: Model, cause: Reset) -> None:
     """Forget all but the counts."""
     h = state.bank.members[0]
     stop(state, cause)
@@ -78,7 +87,7 @@ def clear(state: Record, model: Record, cause: Reset) -> None:
 
 
 @kernel
-def begin_again(state: Record, model: Record) -> None:
+def begin_again(state: Filter, model: Model) -> None:
     """Start from the priors, as the ranges were wrong all along. A drone that has not moved keeps its heading."""
     state.shadow.placed = state.run.leaning = False
     state.fixes.bias, state.shadow.doubts = state.fixes.prior, 0.0
@@ -93,7 +102,7 @@ def begin_again(state: Record, model: Record) -> None:
 
 
 @kernel
-def give_up_if_hopeless(state: Record, model: Record) -> None:
+def give_up_if_hopeless(state: Filter, model: Model) -> None:
     """End a coast that has grown meaningless; and start from the priors if nonsense has ruined the calibration."""
     best = best_of(state.bank)
     x = best.nominal.x
@@ -105,7 +114,7 @@ def give_up_if_hopeless(state: Record, model: Record) -> None:
 
 
 @kernel
-def retract_if_blocked(state: Record, model: Record) -> None:
+def retract_if_blocked(state: Filter, model: Model) -> None:
     """Find the position anew if the drone has yet to move, and its first ranges turn out to have been blocked.
 
     Someone often stands by it as it is switched on. Height and biases would keep that error long into the flight.
@@ -116,7 +125,7 @@ def retract_if_blocked(state: Record, model: Record) -> None:
 
 
 @kernel
-def retract(state: Record, model: Record) -> None:
+def retract(state: Filter, model: Model) -> None:
     """Forget the position and the ranges' biases."""
     heading.keep_best(state)
     h = state.bank.members[0]
@@ -133,7 +142,7 @@ def retract(state: Record, model: Record) -> None:
 
 @kernel
 def start_at(
-    state: Record, position: Vector, sigma: float, height_sigma: float, misled: bool, step: Record, model: Record
+    state: Filter, position: Vector, sigma: float, height_sigma: float, misled: bool, step: ImuStep, model: Model
 ) -> None:
     """Put the antenna at a fix. A filter that was `misled`, not just unsure, has learnt from wrong ranges."""
     accused = links.judge_afresh(state, position, misled, model)
@@ -167,12 +176,12 @@ def start_at(
 
 
 @kernel
-def _scale_variance(state: Record) -> float:
+def _scale_variance(state: Filter) -> float:
     return (WRONG_SCALE_SIGMA if state.strain.rescaled else GYRO_SCALE_SIGMA) ** 2
 
 
 @kernel
-def _doubt_attitude(state: Record) -> None:
+def _doubt_attitude(state: Filter) -> None:
     heading.keep_best(state)
     state.heading.tested, p = False, state.bank.members[0].covariance
     for axis in range(3):
@@ -182,14 +191,14 @@ def _doubt_attitude(state: Record) -> None:
 
 
 @kernel
-def _reopen(h: Record, index: int, prior: float, variance: float) -> None:
+def _reopen(h: Hypothesis, index: int, prior: float, variance: float) -> None:
     """Make a state as uncertain as its prior, and keep its value only if the prior allows it."""
     value = h.nominal.x[index]
     kalman.reset_state(h, index, value if (value - prior) ** 2 < 4.0 * variance else prior, variance)
 
 
 @kernel
-def doubt_calibration(state: Record, model: Record) -> None:
+def doubt_calibration(state: Filter, model: Model) -> None:
     h = state.bank.members[0]
     for index in range(GYRO_SCALE, GYRO_SCALE + 3):
         _reopen(h, index, 0.0, _scale_variance(state))
@@ -207,7 +216,7 @@ def doubt_calibration(state: Record, model: Record) -> None:
 
 
 @kernel
-def _level(h: Record, step: Record) -> None:
+def _level(h: Hypothesis, step: ImuStep) -> None:
     """Take roll and pitch from the accelerometer, and leave the heading open."""
     nominal = h.nominal
     geo.write_quaternion(nominal.orientation, geo.levelled(geo.vector(step.mean_accel)))
@@ -222,12 +231,12 @@ def _level(h: Record, step: Record) -> None:
 
 
 @kernel
-def mark_position(state: Record) -> None:
+def mark_position(state: Filter) -> None:
     geo.write(state.run.marked_position, 0, heading.imu_position(best_of(state.bank).nominal))
 
 
 @kernel
-def notice_jump(state: Record) -> None:
+def notice_jump(state: Filter) -> None:
     """Ordinary updates can make a jump too, as when ranges return. It is a reset once someone may be flying on it."""
     best = best_of(state.bank).nominal
     if not state.heading.claimed or state.run.reset_age == 0.0:

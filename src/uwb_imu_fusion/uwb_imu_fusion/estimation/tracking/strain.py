@@ -1,12 +1,29 @@
 """Watches the calibration for signs that it absorbs a fault, and frees the states that would explain that fault."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
-from uwb_imu_fusion.estimation.core.compiled import VECTOR, Record, kernel, record_type
-from uwb_imu_fusion.estimation.core.state import CLOCK_DRIFT, GYRO_SCALE, LEVER_ARM, TIME_OFFSET, VELOCITY, best_of
+from uwb_imu_fusion.estimation.core.compiled import kernel
+from uwb_imu_fusion.estimation.core.model import Model
+from uwb_imu_fusion.estimation.core.records import Record, Xyz
+from uwb_imu_fusion.estimation.core.state import (
+    CLOCK_DRIFT,
+    GYRO_SCALE,
+    LEVER_ARM,
+    TIME_OFFSET,
+    VELOCITY,
+    Hypothesis,
+    best_of,
+)
 from uwb_imu_fusion.estimation.inertial.imu_signal import share
 from uwb_imu_fusion.estimation.tracking import heading, startup
 from uwb_imu_fusion.samples import Vector
+
+if TYPE_CHECKING:
+    from uwb_imu_fusion.estimation.filter import Filter
 
 STRAINED_ARM, STRAINED_SIGMAS = 0.85, 5.0  # m and sigmas from its prior, beyond which an arm has absorbed some fault
 SETTLED_ARM, WANDERED_ARM = 0.12, 0.3  # m: the sigma of an arm that has been found, and how far it may move after
@@ -16,14 +33,14 @@ OFFSET_MEMORY, RUNNING, RUNNING_OFFSET = 2.0, 0.13, 0.04  # s, m and s
 TURNING, KNOWN_OFFSET = 0.3, 0.01  # rad/s and s; with less turn or a vaguer offset, scale and drift show only by chance
 STRAIN_CURE = "check the gyro's scale and that the radio does not smooth its ranges, or state an arm that is so long"
 
-STRAIN = record_type(
-    strained="?",  # the lever arm is far from its prior
-    settled="?",  # it has been found,
-    arm=VECTOR,  # here
-    rescaled="?",  # the gyro's scale has been freed,
-    drifting="?",  # and the clocks' drift
-    offset="f8",  # the time offset, smoothed
-)
+
+class Strain(Record):
+    strained: bool  # the lever arm is far from its prior
+    settled: bool  # it has been found,
+    arm: Xyz  # here
+    rescaled: bool  # the gyro's scale has been freed,
+    drifting: bool  # and the clocks' drift
+    offset: float  # the time offset, smoothed
 
 
 def is_strained(moved: Vector, variances: Vector) -> bool:
@@ -38,7 +55,7 @@ _is_strained = kernel(is_strained)
 
 
 @kernel
-def _has_strained_arm(state: Record, model: Record) -> bool:
+def _has_strained_arm(state: Filter, model: Model) -> bool:
     tag = state.bank.sole_tag
     if tag < 0 or not state.bank.lever_arms[tag]:
         return False
@@ -47,14 +64,14 @@ def _has_strained_arm(state: Record, model: Record) -> bool:
 
 
 @kernel
-def _strains(h: Record, index: int, sigma: float, least: float) -> bool:
+def _strains(h: Hypothesis, index: int, sigma: float, least: float) -> bool:
     """Whether the data alone, without the state's tight prior about zero, make it clearly larger than `least`."""
     learnt, size = sigma * sigma - h.covariance[index, index], abs(h.nominal.x[index])
     return bool(size * size > WRONG_SIGMAS**2 * learnt > 0.0 and size * sigma * sigma > least * learnt)
 
 
 @kernel
-def _has_wrong_scale(h: Record) -> bool:
+def _has_wrong_scale(h: Hypothesis) -> bool:
     wrong, turns = False, geo.norm(geo.vector(h.nominal.slow_turn_rate)) > TURNING
     for index in range(GYRO_SCALE, GYRO_SCALE + 3 * turns):
         wrong = wrong or _strains(h, index, startup.GYRO_SCALE_SIGMA, WRONG_SCALE)
@@ -62,7 +79,7 @@ def _has_wrong_scale(h: Record) -> bool:
 
 
 @kernel
-def _free_clock_drift(state: Record, model: Record) -> None:
+def _free_clock_drift(state: Filter, model: Model) -> None:
     own, best = state.strain, best_of(state.bank)
     if (
         own.drifting
@@ -79,7 +96,7 @@ def _free_clock_drift(state: Record, model: Record) -> None:
 
 
 @kernel
-def offset_runs(state: Record, dt: float) -> bool:
+def offset_runs(state: Filter, dt: float) -> bool:
     """Whether the time offset changes so fast as to move the drone, which no range can see."""
     own, x = state.strain, best_of(state.bank).nominal.x
     own.offset += share(dt, OFFSET_MEMORY) * (x[TIME_OFFSET] - own.offset)
@@ -88,7 +105,7 @@ def offset_runs(state: Record, dt: float) -> bool:
 
 
 @kernel
-def review(state: Record, model: Record) -> bool:
+def review(state: Filter, model: Model) -> bool:
     """Learn it anew if the gyro's scale strains its prior, or a settled lever arm wanders.
 
     Returns whether the lever arm has absorbed some fault, or is about to.

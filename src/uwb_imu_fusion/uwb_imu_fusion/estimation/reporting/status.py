@@ -120,24 +120,20 @@ def _anchors(engine: Engine, names: Names, x: list[float], sigmas: list[float], 
             biases.setdefault(anchor, []).append(start + layout.LINK_BIAS)
     fared = healths["status"]
     rejections = fared["outliers"] + fared["repeats"] + drops[:count]
-    positions, statuses = engine["line"]["model"]["anchors"], {}
-    for (name, index), age, used, rejected in zip(
-        names.anchors.items(),
-        (now - fared["stamp"]).tolist(),
-        fared["used"].tolist(),
-        rejections.tolist(),
-        strict=True,
-    ):
+    positions, statuses = engine["line"]["model"]["anchors"][:count], {}
+    columns = [now - fared["stamp"], fared["used"], rejections, fared["residual"], fared["suspect"], positions]
+    columns += [healths["bias"], healths["bias_variance"]]
+    rows = zip(names.anchors.items(), *(column.tolist() for column in columns), strict=True)
+    for (name, index), age, used, rejected, residual, suspect, position, bias, bias_variance in rows:
         idle = names.idle.get(name) if age > MAX_AGE and index not in biases else None
         if idle and (idle.used, idle.rejected) == (used, rejected):
             statuses[name] = idle
             continue
-        (*_, residual, _, _, suspect), _, _, bias, bias_variance = healths[index].item()
         sigma = math.sqrt(max(bias_variance, 0.0))
         if states := biases.get(index):  # one for each tag that hears the anchor
             bias, sigma = sum([x[i] for i in states]) / len(states), max([sigmas[i] for i in states])
-        position, age = _vector(positions[index]), max(age, 0.0) if age <= MAX_AGE else math.inf
-        statuses[name] = AnchorStatus(position, used, rejected, Scalar(bias, sigma), residual, age, suspect)
+        age = max(age, 0.0) if age <= MAX_AGE else math.inf
+        statuses[name] = AnchorStatus(tuple(position), used, rejected, Scalar(bias, sigma), residual, age, suspect)
         if age > MAX_AGE and not states:
             names.idle[name] = statuses[name]
     for name, dropped in names.strangers.items():

@@ -30,6 +30,7 @@ ROUNDS, SETTLED = 6, 0.03  # of one fit, and the m of a step that ends it
 MISFIT, GROSS = 0.5, 1.0  # outliers' worth; less needs no explaining, and more reopens a pair that was ruled out
 EXPLAINED, USUAL = 0.6, 0.15  # share of the misfit that a swap may leave, with this much added to both
 LEAST, CONVINCING, CLEAR, MOST = -30.0, 1.0, 3.0, 10.0  # evidence, in outliers explained times seconds
+TIMED_CLEAR = 6.0  # obstacles spoil many time differences at once, and for seconds
 FIRST, RISE = 0.1, 0.3  # ids are wrong from the start, so then this much convinces, and this more with each second
 RIVAL = 0.75  # share of the best evidence; in a symmetric layout another pair may explain the ranges as well
 SLACK, LEAD = 0.1, 1.0  # the misfit that goes with any anchor, and the evidence by which a pair must beat each one
@@ -196,10 +197,10 @@ def true_anchor(swaps: Swaps, anchor: int) -> int:
 
 
 @kernel
-def mend(swaps: Swaps) -> bool:
+def mend(swaps: Swaps, timed: bool) -> bool:
     """Exchange the ranges of a pair from now on, if it stands clear of all others; returns whether it does."""
     rivalled = swaps.second > RIVAL * swaps.best or swaps.single > swaps.best - LEAD
-    if swaps.best < CLEAR or rivalled or swaps.mends == MAX_MENDED:
+    if swaps.best < (TIMED_CLEAR if timed else CLEAR) or rivalled or swaps.mends == MAX_MENDED:
         return False
     swaps.mended[swaps.mends, 0], swaps.mended[swaps.mends, 1] = swaps.pair[0], swaps.pair[1]
     swaps.mends += 1

@@ -182,9 +182,10 @@ def take_vote(state: Filter, now: float, model: Model, spheres: Spheres) -> None
     fixes.misfitting = not spheres.groups and spheres.count >= EXCESS_ANCHORS and cost > POOR * spheres.count
     _weigh_arrivals(state, spheres, position, cost, filter_cost, oldest, model)
     stray = state.swaps.stray
-    if not (spheres.groups and fixes.proven and remoteness(spheres, antenna)):  # any fix inside would cost less
+    # On the floor, detours make time differences fit some swap. Outside the anchors, any fix inside would cost less.
+    if not spheres.groups or (state.rest.airborne and not (fixes.proven and remoteness(spheres, antenna))):
         swaps.weigh(state.swaps, spheres, position, cost)
-    if swaps.mend(state.swaps):
+    if swaps.mend(state.swaps, spheres.groups > 0):
         startup.begin_again(state, model)
         return
     if state.swaps.stray >= 0 and not spheres.groups:

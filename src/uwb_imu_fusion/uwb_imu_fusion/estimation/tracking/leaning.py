@@ -1,6 +1,6 @@
 """When the published position leaves the main filter for the one on the ranges alone, and when it returns."""
 
-from uwb_imu_fusion.estimation.checks import arrivals, shadow
+from uwb_imu_fusion.estimation.checks import arrivals, shadow, swaps
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core import kalman
 from uwb_imu_fusion.estimation.core.compiled import kernel
@@ -36,6 +36,11 @@ def _lean(state: Filter, doubted: bool) -> None:
 
 
 @kernel
+def _ids_in_doubt(state: Filter) -> bool:
+    return state.swaps.best > swaps.CONVINCING
+
+
+@kernel
 def _antenna_at(state: Filter, stamp: float) -> tuple[float, float, float]:
     x = best_of(state.bank).nominal.x
     return geo.add_scaled(geo.read(x, ANTENNA), geo.read(x, VELOCITY), stamp + x[TIME_OFFSET] - state.run.stamp)
@@ -64,7 +69,7 @@ def take(state: Filter, link: Link, model: Model) -> None:
     own = state.shadow
     if state.bank.lever_arms[link.tag] != LEVER_ARM:
         return
-    if state.fixes.heard < MIN_ANCHORS:  # the ranges alone say nothing
+    if state.fixes.heard < MIN_ANCHORS or _ids_in_doubt(state):  # the ranges alone say nothing, or mislead
         own.placed = state.run.leaning
         return
     if not own.placed:
@@ -103,7 +108,7 @@ def review(state: Filter, step: ImuStep, dt: float, model: Model) -> None:
     if not state.run.leaning:
         if apart > STRAY and own.short + own.long <= own.misfit + shadow.WORSE:  # through a plane of anchors, say
             own.placed = False
-    elif own.lasting_misfit > shadow.LOST:  # the ranges do not agree with each other either
+    elif own.lasting_misfit > shadow.LOST or _ids_in_doubt(state):  # the ranges disagree with each other too
         own.placed = state.run.leaning = False
         announce(state.run, Reset.POSITION)
     elif own.covariance[0, 0] > STRAY**2 and state.check.fixes:

@@ -61,8 +61,11 @@ def test_an_imu_that_is_moved_in_software_moves_the_lever_arm():
 
 
 def test_a_rig_that_is_left_out_has_no_say_in_its_constants():
-    def flight(height, seed):
-        return simulate(Scenario(duration=13, rest=13, imu_rate=50, lever_arms={"0": (0, 0, height)}, seed=seed))
+    def chosen(first):
+        return {group: tuning for group, tuning, _ in rigs.left_out({"a_1": first, "b_1": flight((0.0, 0.0, 0.0))})}
 
-    found = {group: tuning for group, tuning, _ in rigs.left_out({"high_1": flight(0.3, 0), "low_1": flight(-0.3, 0)})}
-    assert found["low"].arm_height == 0.1 and found["high"].arm_height == 0.0
+    def flight(arm):
+        return simulate(Scenario(duration=14, imu_rate=50, lever_arms={"0": arm}))
+
+    short, long = chosen(flight((0.0, 0.0, 0.0))), chosen(flight((0.3, 0.0, -0.2)))
+    assert short["a"] == long["a"] and short["b"].short_odds > long["b"].short_odds

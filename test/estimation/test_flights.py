@@ -110,3 +110,10 @@ def test_phases_follow_the_story_of_a_flight():
     story = phases[np.r_[True, np.diff(phases) != 0]].tolist()
     assert story == [Phase.HEADING_UNKNOWN, Phase.TRACKING, Phase.COASTING, Phase.TRACKING]
     assert len(flown.since(1)) == (recording.imu[:, 0] >= recording.imu[0, 0] + 1).sum()
+
+
+def test_a_long_arm_is_found_with_no_setting():
+    arm = (0.2, -0.2, 0.1)
+    flown = fly(Scenario(duration=120, lever_arms={"0": arm}), PRIORS)
+    assert np.linalg.norm(np.subtract(flown.final.lever_arms["0"].value, arm)) < 0.025
+    assert flown.rmse(60) < 0.08

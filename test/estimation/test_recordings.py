@@ -10,7 +10,7 @@ from scoring import honesty, score
 from support.flying import changed, run
 from uwb_imu_fusion.estimate import UNSAFE_WARNINGS
 from uwb_imu_fusion.recordings import load_recording
-from uwb_imu_fusion.settings.files import load_settings
+from uwb_imu_fusion.settings.files import load_settings, settings_from_flat
 
 
 @pytest.fixture(scope="module")
@@ -22,8 +22,16 @@ def test_accuracy_with_defaults(scored):
     scores = [score(flown.recording, flown.track) for flown in scored.values()]
     raw, aligned, coverage = np.exp(np.log(scores).mean(0))
     assert (len(scores), coverage) == (9, 1.0)
-    assert raw <= 0.180
-    assert aligned <= 0.125
+    assert raw <= 0.135
+    assert aligned <= 0.110
+
+
+def test_learning_the_calibration_costs_little_anywhere_and_pays_on_the_mean(scored):
+    held = settings_from_flat({"lever_arm.sigma": 0, "time_offset.sigma": 0})
+    ratios = [
+        score(f.recording, f.track).raw / score(f.recording, run(f.recording, held).track).raw for f in scored.values()
+    ]
+    assert max(ratios) <= 1.15 and np.log(ratios).mean() < 0
 
 
 def test_no_recording_is_much_worse_than_multilateration(scored):

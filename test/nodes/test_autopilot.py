@@ -183,7 +183,11 @@ def test_each_firmware_gets_its_origin_then_its_frame_and_lends_its_sensors(netw
             and not verdicts[-1].airborne
         )
 
-        autopilot.armed, autopilot.in_air, autopilot.error = True, True, (1.0, 1.5)
+        autopilot.armed = autopilot.in_air = True
+        sensors.until(lambda: verdicts[-1].airborne)
+        fed = len(autopilot.poses())
+        sensors.until(lambda: len(autopilot.poses()) > fed + 30)  # a yaw that is wrong at arming would turn the frame
+        autopilot.error = (1.0, 1.5)
         sensors.until(lambda: "UWB and EKF differ: horizontal, heading" in autopilot.texts())
         sensors.until(
             lambda: verdicts[-1].airborne and fields and heights and pressures and "from ours" in drone.output

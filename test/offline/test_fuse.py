@@ -32,9 +32,12 @@ def test_a_stated_heading_is_the_nose_s_whatever_the_mounting():
 
 
 def test_a_calibrated_offset_of_seconds_costs_no_accuracy():
-    recording = simulate(Scenario(duration=40, time_offset=-3.0))
-    log = fuse(recording, settings_from_flat({"time_offset.initial": -3.0}), observe=False)
-    assert score(recording, log.track).raw < 0.1
+    def rmse(offset):
+        recording = simulate(Scenario(duration=40, time_offset=offset))
+        log = fuse(recording, settings_from_flat({"time_offset.initial": offset}), observe=False)
+        return score(recording, log.track).raw
+
+    assert rmse(-3.0) < 1.05 * rmse(0.0)
 
 
 def test_the_verdict_holds_for_an_imu_in_other_units():

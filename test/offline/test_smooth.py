@@ -34,7 +34,7 @@ def test_what_the_flight_cannot_show_stays_in_the_covariance():
 
 
 def test_bad_samples_gaps_and_a_loop_do_no_harm():
-    clean = simulate(Scenario(duration=30, imu_rate=100))
+    clean = simulate(Scenario(duration=30, imu_rate=100, lever_arms={"0": (0.05, 0.0, 0.1)}))
     imu = np.delete(clean.imu, slice(1500, 1800), axis=0)
     imu[[100, 500, 900, 1200], [0, 0, 2, 0]] = np.nan, 1e12, np.inf, imu[1190, 0]
     twice = np.tile(np.arange(len(clean.ranges)), 2)
@@ -49,8 +49,9 @@ def test_smoothing_lowers_the_error_on_real_recordings(shared):
         recording = load_recording(folder)
         smoothed = score(recording, smooth(recording).track)
         assert smoothed.coverage == 1.0
-        ratios.append(smoothed.aligned / score(recording, fuse(recording, observe=False).track).aligned)
-    assert np.exp(np.log(ratios).mean()) < 0.85
+        ratios.append(np.divide(smoothed[:2], score(recording, fuse(recording, observe=False).track)[:2]))
+    raw, aligned = np.exp(np.log(ratios).mean(0))
+    assert raw < 0.9 and aligned < 0.85
 
 
 def test_a_pass_takes_the_aids_in_either_direction():

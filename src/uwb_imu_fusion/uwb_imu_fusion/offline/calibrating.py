@@ -44,10 +44,11 @@ def calibrate(
     given = settings.time_offset
     found = search_offset(longest, settings) if given.sigma else Found(given.initial, False, [])
     searched = replace(settings, time_offset=TimeOffsetSettings(found.offset, OFFSET_SIGMA if given.sigma else 0.0))
-    best, settled = _iterate(longest, searched, part_of(progress, 0.1, 0.7))
+    passed, settled = _iterate(longest, searched, part_of(progress, 0.1, 0.7))
 
-    vague = [key for key in best if _is_vague(key, best[key], prior_of(searched, key))]
-    best |= {key: prior_of(searched if found.moved else settings, key) for key in vague}
+    vague = [key for key in passed if _is_vague(key, passed[key], prior_of(searched, key))]
+    kept = {key: prior_of(searched if found.moved else settings, key) for key in vague}
+    best = passed | kept
     in_step = replace(settings, time_offset=replace(given, initial=best[TIME_OFFSET].value))
     log = fuse(recording, in_step, progress=part_of(progress, 0.7, 0.8))
     assert log.final is not None
@@ -61,6 +62,7 @@ def calibrate(
             replace(final, warnings=final.warnings | _numbered([refusal, *found.remarks, *_beyond_reach(longest)]))
         )
         return log
+    best = constants.with_heavy_tails(passed, settings, log.final) | kept
     log.replace_track(smoothed_track(parts, constants.as_priors(settings, best), part_of(progress, 0.8, 1.0)))
     wanted = [key for key in vague if key != RANGE_BIAS or longest.ranges]  # time differences have no common bias
     remarks = [*found.remarks, *_undetermined(wanted, best, log.final)]

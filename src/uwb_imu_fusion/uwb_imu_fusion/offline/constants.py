@@ -5,6 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from uwb_imu_fusion.estimate import Estimate, Scalar, Triple
+from uwb_imu_fusion.estimation.core import geometry as geo
+from uwb_imu_fusion.estimation.core.tuning import Tuning
+from uwb_imu_fusion.estimation.reporting.output import chance_of_short, may_be_short, usual_arm
+from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.estimation import ANCHOR_BIAS_SHARE, EstimatorSettings, LeverArmSettings
 
 # ("time_offset",), ("range_bias",), ("anchor_bias", anchor) or ("lever_arm", tag, axis)
@@ -74,6 +78,31 @@ def agreed(forward: Estimate, backward: Estimate) -> Calibration:
     first, second = calibration_of(forward), calibration_of(backward)
     both = {key: _mean(first[key], second[key]) for key in first if key in second}
     return first | second | both
+
+
+def with_heavy_tails(found: Calibration, settings: EstimatorSettings, final: Estimate) -> Calibration:
+    """With a sole tag's lever arm drawn towards a short one, as in `output.favour_short_arm`.
+
+    The sigmas stay, since a filter that starts from them narrows them itself.
+    """
+    keys, tuning = [key for key in found if key[0] == "lever_arm"], Tuning()
+    if len(keys) != len(AXES):
+        return found
+    stated, wide = _moments([prior_of(settings, key) for key in keys])
+    value, variance = _moments([found[key] for key in keys])
+    if not may_be_short(stated, wide, short := tuning.short_arm**2):
+        return found
+    away = geo.subtract(value, usual_arm(stated, geo.matrix(final.orientation)[2], tuning.arm_height))
+    x, y, z = (geo.scale(axis, each + short) for axis, each in zip(geo.AXES, variance, strict=True))
+    share, pull = chance_of_short(away, (x, y, z), wide, short, tuning.short_odds), geo.solve((x, y, z), away)
+    return found | {
+        key: Scalar(value[i] - share * variance[i] * pull[i], found[key].sigma) for i, key in enumerate(keys)
+    }
+
+
+def _moments(axes: list[Scalar]) -> tuple[Vector, Vector]:
+    x, y, z = axes
+    return (x.value, y.value, z.value), (x.sigma**2, y.sigma**2, z.sigma**2)
 
 
 def _mean(a: Scalar, b: Scalar) -> Scalar:

@@ -30,7 +30,8 @@ def smooth(
         return log
     log.replace_track(np.empty(0, TRACK))  # frees its memory
     backward = Pass(parts[-1], settings, backward=True, after=log.final).finish(part_of(progress, 0.3, 0.45))
-    calibrated = constants.as_priors(settings, constants.agreed(log.final, backward))
+    found = constants.with_heavy_tails(constants.agreed(log.final, backward), settings, log.final)
+    calibrated = constants.as_priors(settings, found)
     log.replace_track(smoothed_track(parts, calibrated, part_of(progress, 0.45, 1.0)))
     return log
 

@@ -25,7 +25,7 @@ from uwb_imu_fusion.estimation.core.state import (
 from uwb_imu_fusion.estimation.filter import Filter
 from uwb_imu_fusion.estimation.inertial.imu_signal import ImuStep
 from uwb_imu_fusion.estimation.inertial.propagation import true_rate
-from uwb_imu_fusion.samples import Array
+from uwb_imu_fusion.samples import Array, Vector
 
 NEGLIGIBLE = 1e-3
 LEANING_SIGMA, LEANING_TILT = 0.1, 0.3  # m of the ranges' slow errors, and rad
@@ -33,27 +33,46 @@ POSITION, ROTATION, BODY_VELOCITY = 0, 3, 6  # rows of the output's Jacobian
 
 
 @kernel
-def favour_short_arm(h: Hypothesis, tag: int, model: Model, scratch: Scratch) -> None:
-    """Give a copy of the core the mean and covariance that a prior with heavy tails would, if the arm's is zero.
+def may_be_short(stated: Vector, variances: Vector, short: float) -> bool:
+    """Whether the lever arm's prior allows a short one, and says less than `short`, the variance of such arms."""
+    return geo.dot(stated, stated) < 4.0 * short and max(variances) > short
 
-    Most antennas sit near the IMU and above it, and an arm that the flight shows only weakly is mostly range error. The
-    filter keeps its wide prior, so a long arm is found as quickly.
+
+@kernel
+def usual_arm(stated: Vector, up: Vector, height: float) -> Vector:
+    """The middle of the short arms: above the IMU, unless another place is stated."""
+    return stated if geo.norm(stated) > 0.0 else geo.scale(up, height)
+
+
+@kernel
+def chance_of_short(away: Vector, widened: geo.Matrix, variances: Vector, short: float, odds: float) -> float:
+    """That an arm is a short one. `widened` is its covariance plus `short`, and `variances` its prior's."""
+    narrowing = (variances[0] + short) * (variances[1] + short) * (variances[2] + short)
+    narrowing /= geo.dot(widened[0], geo.cross(widened[1], widened[2]))
+    odds *= math.sqrt(narrowing) * math.exp(-0.5 * geo.dot(geo.solve(widened, away), away))
+    return odds / (1.0 + odds)
+
+
+@kernel
+def favour_short_arm(h: Hypothesis, tag: int, model: Model, scratch: Scratch) -> None:
+    """Give a copy of the core the mean and covariance that a lever arm's prior with heavy tails would.
+
+    Most antennas sit near the IMU, and an arm that the flight shows only weakly is mostly range error. The filter keeps
+    its wide prior, so a long arm is found as quickly.
     """
-    tuning, variances = model.tuning, model.lever_arm_variances[tag]
-    if geo.norm(geo.vector(model.lever_arms[tag])) > 0.0:
-        return
+    tuning, variances = model.tuning, geo.vector(model.lever_arm_variances[tag])
     p, x, short = h.covariance, h.nominal.x, tuning.short_arm**2
+    stated = geo.vector(model.lever_arms[tag])
+    if not may_be_short(stated, variances, short):
+        return
     widened = (
         geo.add_scaled(geo.read(p[LEVER_ARM], LEVER_ARM), geo.AXES[0], short),
         geo.add_scaled(geo.read(p[LEVER_ARM + 1], LEVER_ARM), geo.AXES[1], short),
         geo.add_scaled(geo.read(p[LEVER_ARM + 2], LEVER_ARM), geo.AXES[2], short),
     )
-    away = geo.add_scaled(geo.read(x, LEVER_ARM), geo.vector(h.nominal.carried_up), -tuning.arm_height)
-    pull = geo.solve(widened, away)
-    narrowing = (variances[0] + short) * (variances[1] + short) * (variances[2] + short)
-    narrowing /= geo.dot(widened[0], geo.cross(widened[1], widened[2]))
-    odds = tuning.short_odds * math.sqrt(narrowing) * math.exp(-0.5 * geo.dot(pull, away))
-    share, shift, links = odds / (1.0 + odds), scratch.gain, scratch.product
+    away = geo.subtract(geo.read(x, LEVER_ARM), usual_arm(stated, geo.vector(h.nominal.carried_up), tuning.arm_height))
+    pull, share = geo.solve(widened, away), chance_of_short(away, widened, variances, short, tuning.short_odds)
+    shift, links = scratch.gain, scratch.product
     if share * kalman.trace(h, LEVER_ARM) < NEGLIGIBLE * short:
         return
     for axis in range(3):

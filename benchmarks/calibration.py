@@ -11,6 +11,9 @@ import numpy as np
 from scoring import score
 from uwb_imu_fusion.offline import calibrate, fuse, smooth
 from uwb_imu_fusion.recordings import load_recording
+from uwb_imu_fusion.results import write_results
+from uwb_imu_fusion.settings import Settings
+from uwb_imu_fusion.settings.files import load_settings
 from uwb_imu_fusion.simulation import Scenario, simulate
 
 
@@ -30,6 +33,19 @@ def smoothing_gain(paths: list[str]) -> None:
     for method in (fuse, smooth):
         raw, aligned, _ = np.exp(np.log([score(r, method(r).track) for r in recordings]).mean(axis=0))
         print(f"{method.__name__}, geometric mean RMSE: raw {raw:.3f} m, aligned {aligned:.3f} m")
+
+
+def next_flights(paths: list[str]) -> np.ndarray:
+    """Raw RMSE without and with the `calibration.yaml` of another recording, whose name starts alike up to a `_`."""
+    recordings, pairs = {Path(path).name: load_recording(path) for path in paths}, []
+    for first, recording in recordings.items():
+        others = [r for name, r in recordings.items() if name != first and name.split("_")[0] == first.split("_")[0]]
+        if others:
+            with tempfile.TemporaryDirectory() as folder:
+                write_results(Path(folder), calibrate(recording), Settings())
+                both = Settings(), load_settings(Path(folder) / "calibration.yaml")
+            pairs += [[score(r, fuse(r, settings, observe=False).track).raw for settings in both] for r in others]
+    return np.array(pairs)
 
 
 def run(*arguments: object) -> tuple[float, float]:
@@ -59,3 +75,7 @@ if __name__ == "__main__":
     calibration_errors()
     if sys.argv[1:]:
         smoothing_gain(sys.argv[1:])
+    if len(pairs := next_flights(sys.argv[1:])):
+        without, calibrated = np.exp(np.log(pairs).mean(axis=0))
+        print(f"{len(pairs)} next flights, raw RMSE: {without:.3f} m by default, {calibrated:.3f} m calibrated")
+        print(f"calibrated over default, at worst: {(pairs[:, 1] / pairs[:, 0]).max():.2f}")

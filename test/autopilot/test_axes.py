@@ -4,15 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from nav_msgs.msg import Odometry
 from pymavlink.dialects.v20 import common as mavlink
-from rclpy.serialization import deserialize_message
 
 from uwb_imu_fusion.autopilot import odometry
 from uwb_imu_fusion.autopilot.body import Body
 from uwb_imu_fusion.estimate import MOTION
-from uwb_imu_fusion.nodes.messages import wire
-from uwb_imu_fusion.nodes.messages.objects import get_vector
 from uwb_imu_fusion.settings.nodes import MountingSettings
 from uwb_imu_fusion.transforms import stated_mounting
 
@@ -64,6 +60,13 @@ def test_mavlink_gets_north_east_down_and_forward_right_down(nose, q):
     ],
 )
 def test_mavros_gets_the_body_in_east_north_up_and_forward_left_up(imu, nose, position, covariance):
+    pytest.importorskip("rclpy", reason="`make arm` has no ROS")
+    from nav_msgs.msg import Odometry
+    from rclpy.serialization import deserialize_message
+
+    from uwb_imu_fusion.nodes.messages import wire
+    from uwb_imu_fusion.nodes.messages.objects import get_vector
+
     body = Body(stated_mounting(MountingSettings(position=(1.0, 0.0, 0.0), rpy=(0.0, 0.0, math.pi / 2))))
     data = wire.OdometryWriter("odom", "base_link").write(12.5, body.motion(imu_motion(imu)))
     message = deserialize_message(data, Odometry)

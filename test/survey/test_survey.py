@@ -190,6 +190,13 @@ def test_a_real_rig_is_surveyed_within_its_sigmas(shared):
     assert rmse(found, recording.anchors) < 0.3 and worst_ratio(found, recording.anchors) < 3
 
 
+def test_a_mistyped_height_is_mended_though_all_ranges_read_short(shared):
+    recording = load_recording(shared / "recordings/scored/iasl_hw1")
+    x, y, z = recording.anchors["2"]
+    found = check_anchors(replace(recording, anchors=recording.anchors | {"2": (x, y, z + 1)}, truth=None), Settings())
+    assert set(found.faults) == {"2"} and found.corrected["2"] == pytest.approx((x, y, z), abs=0.25)
+
+
 def test_a_real_flat_flight_blames_no_sound_anchor(shared):
     recording = load_recording(shared / "recordings/scored/starloc_loop-2d-fast_s2")
     assert check_anchors(recording, Settings()).faults == {}

@@ -10,6 +10,7 @@ from uwb_imu_fusion.survey.walk import INTERVAL, MIN_ANCHORS, Walk
 
 MOMENTS = 30  # that are tried
 SCATTER = 0.3  # m; a range that misses by more counts for less
+BIAS_WEIGHT = 0.5  # of a common bias, against a range's miss of the same size
 TIE = 1.01  # a mirror image fits just as well, but for rounding
 
 
@@ -30,13 +31,16 @@ def _misfit(walk: Walk, anchors: Array) -> float:
 
 
 def _best_cost(centres: Array, radii: Array) -> float:
-    def misses(point: Array) -> Array:
-        return np.asarray(np.linalg.norm(centres - point, axis=1) - radii)
+    """Over the position and a common bias, for which a wrong anchor could otherwise make up."""
 
-    def sights(point: Array) -> Array:
-        return np.asarray((point - centres) / (np.linalg.norm(point - centres, axis=1, keepdims=True) + 1e-9))
+    def misses(x: Array) -> Array:
+        return np.append(np.linalg.norm(centres - x[:3], axis=1) + x[3] - radii, BIAS_WEIGHT * x[3])
 
-    starts = (centres.mean(axis=0) + np.array([0.0, 0.0, height]) for height in (-1.0, 1.0))
+    def slopes(x: Array) -> Array:
+        sights = (x[:3] - centres) / (np.linalg.norm(x[:3] - centres, axis=1, keepdims=True) + 1e-9)
+        return np.vstack([np.column_stack([sights, np.ones(len(radii))]), [0.0, 0.0, 0.0, BIAS_WEIGHT]])
+
+    starts = (np.append(centres.mean(axis=0) + np.array([0.0, 0.0, height]), 0.0) for height in (-1.0, 1.0))
     return float(
-        min(least_squares(misses, start, sights, loss="cauchy", f_scale=SCATTER, max_nfev=20).cost for start in starts)
+        min(least_squares(misses, start, slopes, loss="cauchy", f_scale=SCATTER, max_nfev=20).cost for start in starts)
     )

@@ -31,9 +31,10 @@ def _rms(errors):
     return float(np.sqrt(np.mean(np.sum(errors**2, axis=1))))
 
 
-def _farthest(rig, first, last):
-    """Horizontally, from where the vehicle was at the first mark."""
-    places = _between(rig, rig.truths, first, last)[:, 1:3]
+def _farthest(rig, first, last, within=math.inf):
+    """Horizontally, from where the vehicle was at the first mark; and only `within` so many seconds of it."""
+    rows = _between(rig, rig.truths, first, last)
+    places = rows[~(rows[:, 0] > rows[0, 0] + within), 1:3]
     return float(np.linalg.norm(places - places[0], axis=1).max())
 
 
@@ -77,6 +78,7 @@ def sortie(rig):
         "cut: own height's step": float(np.abs(np.diff(_errors(rig, rig.estimates, "cut", "land")[:, 2])).max()),
         "lost: failsafe": failsafe,
         "lost: after": after,
+        "lost: moved by then": _farthest(rig, "lost", "down", after),
         "lost: landed": bool(rig.height < 0.05),
         "lost: moved": _farthest(rig, "lost", "down"),
     }

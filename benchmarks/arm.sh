@@ -43,4 +43,5 @@ gap = np.linalg.norm(ours - theirs, axis=1).max()
 print(f"{len(ours)} poses, at most {1e3 * gap:.3f} mm from this machine's")
 sys.exit(not gap < 1e-3)
 END
-on_arm -m pytest -n0 "$@"
+# qemu does not pass a terminal's baud rate on above 460800.
+on_arm -m pytest -n0 -k "not test_auto_finds_the_device_and_its_baud_rate" "$@"

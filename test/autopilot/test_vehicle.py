@@ -21,7 +21,7 @@ from uwb_imu_fusion.autopilot.vehicle.state import Vehicle
 from uwb_imu_fusion.autopilot.vehicle.turned_frame import TurnedFrame
 from uwb_imu_fusion.devices.link.mavlink_link import MavlinkLink
 from uwb_imu_fusion.errors import InputError
-from uwb_imu_fusion.estimate import MOTION
+from uwb_imu_fusion.estimate import MOTION, Phase
 from uwb_imu_fusion.rotations import from_angles
 from uwb_imu_fusion.settings.files import settings_from_flat
 
@@ -50,6 +50,18 @@ def until(vehicle, condition):
 )
 def test_the_frame_follows_the_firmware_unless_it_is_set(setting, firmware, frame):
     assert odometry.frame_for(setting, firmware) == frame
+
+
+@pytest.mark.parametrize(
+    ("firmware", "phase", "variance"),
+    [(ARDUPILOT, Phase.COASTING, 9.25), (ARDUPILOT, Phase.TRACKING, 0.25), (PX4, Phase.COASTING, 0.25)],
+)
+def test_ardupilot_is_told_not_to_follow_a_coasting_position(firmware, phase, variance):
+    body = np.zeros(1, MOTION)[0]
+    body["phase"], body["orientation"], body["pose_covariance"] = phase, (0, 0, 0, 1), 0.25 * np.eye(6)
+    sent = odometry.odometry(odometry.as_weighed_by(firmware, body), 0, 50).pose_covariance
+    assert [sent[at] for at in (0, 6, 11, 15, 18, 20)] == [variance] * 3 + [0.25] * 3
+    assert body["pose_covariance"][0, 0] == 0.25
 
 
 @pytest.mark.parametrize(

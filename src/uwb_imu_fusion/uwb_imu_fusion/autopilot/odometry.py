@@ -23,8 +23,10 @@ from uwb_imu_fusion.autopilot.numbers import (
 )
 from uwb_imu_fusion.devices.imus.axes import flu_in_enu
 from uwb_imu_fusion.devices.link.mavlink_frames import Message, dialect
+from uwb_imu_fusion.estimate import Phase
 
 SIZE = 245  # bytes on the wire
+COASTING_SIGMA = 3.0  # m; so vague that a position shows the feed to be alive, and moves nothing
 
 Axes = tuple[tuple[int, float], ...]  # for each of MAVLink's, which of ours it is, and the sign
 _NED: Axes = ((1, 1.0), (0, 1.0), (2, -1.0))  # the world's y is north and its x east
@@ -55,6 +57,15 @@ def frame_for(setting: str, firmware: int | None) -> int:
     """The numbers are the same in both. ArduPilot drops all but LOCAL_FRD, which leaves PX4's yaw unaligned."""
     is_ned = setting == "ned" or (setting == "auto" and firmware == dialect.MAV_AUTOPILOT_PX4)
     return int(dialect.MAV_FRAME_LOCAL_NED if is_ned else dialect.MAV_FRAME_LOCAL_FRD)
+
+
+def as_weighed_by(firmware: int | None, body: np.void) -> np.void:
+    """ArduPilot learns a coasting position's drift as its own IMU's error, and keeps it when the feed stops."""
+    if firmware != dialect.MAV_AUTOPILOT_ARDUPILOTMEGA or body["phase"] != Phase.COASTING:
+        return body
+    vague = body.copy()
+    vague["pose_covariance"][:3, :3] += COASTING_SIGMA**2 * np.eye(3)
+    return vague
 
 
 def odometry(body: np.void, reset_counter: int, quality: int, frame: int = dialect.MAV_FRAME_LOCAL_FRD) -> Message:

@@ -55,7 +55,8 @@ class Sender:
         # What the wire cannot carry would wait in the port's buffer, and arrive stale.
         elif self._link.is_usable(now) and self._wire_free - now <= self._wire_time:
             self._counter = int(report["motion"]["resets"]) + self._pauses
-            pose = odometry.odometry(report["motion"], self._counter, int(report["quality"]), self._frame)
+            motion = odometry.as_weighed_by(self._link.firmware, report["motion"])
+            pose = odometry.odometry(motion, self._counter, int(report["quality"]), self._frame)
             self._link.send(pose)
             self._link.state = dialect.MAV_STATE_ACTIVE
             self._wire_free = max(self._wire_free, now) + self._wire_time

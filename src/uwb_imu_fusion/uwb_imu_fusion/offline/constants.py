@@ -7,7 +7,7 @@ from dataclasses import replace
 from uwb_imu_fusion.estimate import Estimate, Scalar, Triple
 from uwb_imu_fusion.estimation.core import geometry as geo
 from uwb_imu_fusion.estimation.core.tuning import Tuning
-from uwb_imu_fusion.estimation.reporting.output import chance_of_short, may_be_short, usual_arm
+from uwb_imu_fusion.estimation.reporting.output import may_be_short, usual_arm, weigh_short
 from uwb_imu_fusion.samples import Vector
 from uwb_imu_fusion.settings.estimation import ANCHOR_BIAS_SHARE, EstimatorSettings, LeverArmSettings
 
@@ -94,7 +94,7 @@ def with_heavy_tails(found: Calibration, settings: EstimatorSettings, final: Est
         return found
     away = geo.subtract(value, usual_arm(stated, geo.matrix(final.orientation)[2], tuning.arm_height))
     x, y, z = (geo.scale(axis, each + short) for axis, each in zip(geo.AXES, variance, strict=True))
-    share, pull = chance_of_short(away, (x, y, z), wide, short, tuning.short_odds), geo.solve((x, y, z), away)
+    share, pull = weigh_short(away, (x, y, z), wide, short, tuning.short_odds)
     return found | {
         key: Scalar(value[i] - share * variance[i] * pull[i], found[key].sigma) for i, key in enumerate(keys)
     }

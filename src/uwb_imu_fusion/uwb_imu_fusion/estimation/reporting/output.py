@@ -45,12 +45,18 @@ def usual_arm(stated: Vector, up: Vector, height: float) -> Vector:
 
 
 @kernel
-def chance_of_short(away: Vector, widened: geo.Matrix, variances: Vector, short: float, odds: float) -> float:
-    """That an arm is a short one. `widened` is its covariance plus `short`, and `variances` its prior's."""
+def weigh_short(
+    away: Vector, widened: geo.Matrix, variances: Vector, short: float, odds: float
+) -> tuple[float, Vector]:
+    """The chance that an arm is a short one, and `away` divided by `widened`, its covariance plus `short`.
+
+    `variances` are its prior's.
+    """
+    pull = geo.solve(widened, away)
     narrowing = (variances[0] + short) * (variances[1] + short) * (variances[2] + short)
     narrowing /= geo.dot(widened[0], geo.cross(widened[1], widened[2]))
-    odds *= math.sqrt(narrowing) * math.exp(-0.5 * geo.dot(geo.solve(widened, away), away))
-    return odds / (1.0 + odds)
+    odds *= math.sqrt(narrowing) * math.exp(-0.5 * geo.dot(pull, away))
+    return odds / (1.0 + odds), pull
 
 
 @kernel
@@ -71,7 +77,7 @@ def favour_short_arm(h: Hypothesis, tag: int, model: Model, scratch: Scratch) ->
         geo.add_scaled(geo.read(p[LEVER_ARM + 2], LEVER_ARM), geo.AXES[2], short),
     )
     away = geo.subtract(geo.read(x, LEVER_ARM), usual_arm(stated, geo.vector(h.nominal.carried_up), tuning.arm_height))
-    pull, share = geo.solve(widened, away), chance_of_short(away, widened, variances, short, tuning.short_odds)
+    share, pull = weigh_short(away, widened, variances, short, tuning.short_odds)
     shift, links = scratch.gain, scratch.product
     if share * kalman.trace(h, LEVER_ARM) < NEGLIGIBLE * short:
         return

@@ -34,7 +34,7 @@ def _rms(errors):
 def _farthest(rig, first, last, within=math.inf):
     """Horizontally, from where the vehicle was at the first mark; and only `within` so many seconds of it."""
     rows = _between(rig, rig.truths, first, last)
-    places = rows[~(rows[:, 0] > rows[0, 0] + within), 1:3]
+    places = rows[~(rows[:, 0] > rows[0, 0] + within), 1:3]  # all of them for NaN, as when no failsafe came
     return float(np.linalg.norm(places - places[0], axis=1).max())
 
 
